@@ -1,28 +1,28 @@
 from . import baselines
 from ._version import __version__
-from .comparison.calibration import calibrate
-from .comparison.experiment import compare
-from .comparison.preposterior import value_of_tests
 from .core.errors import InputError, NotApplicableError, TrustWarning
 from .data import Cracks, Detections, Findings, Lifetimes, datasets
 from .data.summaries import Summaries
-from .inference.detection import DetectionModel
+from .decision.preposterior import value_of_tests
+from .experiments.calibration import calibrate
+from .experiments.comparison import compare
 from .inference.fitting import Fit, fit
-from .inference.growth import GrowthModel
-from .inference.lifetime import LifetimeModel
+from .inference.models.detection import DetectionModel
+from .inference.models.growth.model import GrowthModel
+from .inference.models.lifetime import LifetimeModel
 from .inference.saved import load_fit
-from .inference.service_update import update
-from .laws.detection import DetectionCurve, ExponentialDetection, ThresholdDetection
-from .laws.geometry import CentreCrack, Load, PowerGeometry, SNDesign, TableGeometry
-from .laws.growth import GrowthLaw
+from .inference.updating.update import update
+from .laws.growth.geometry import CentreCrack, Load, PowerGeometry, SNDesign, TableGeometry
+from .laws.growth.law import GrowthLaw
+from .laws.inspection.detection import DetectionCurve, ExponentialDetection, ThresholdDetection
 from .laws.lifetime import Exponential, Gamma, Loglogistic, Lognormal, Weibull
-from .laws.rig import Specimen
+from .likelihoods.readings.setup import Specimen
 from .planning.detection import detection_sizes
 from .planning.fleet import FleetPlanner, Rewards, fleet_chain, fleet_programme
+from .planning.in_service import service_plan
 from .planning.life import predictive_life
 from .planning.maintenance import MaintenancePlanner, maintenance_plan
 from .planning.schedule import checking_schedule, reliability_schedule
-from .planning.service import service_plan
 from .reporting.dispatch import plot
 from .study.results import load_results
 from .study.study import Study

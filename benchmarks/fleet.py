@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from bayesinsp.laws.detection import ThresholdDetection
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.planning.fleet.ensemble import Ensemble
 from benchmarks.common import agree, peak_megabytes, show, timed
 

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from bayesinsp.laws.detection import ExponentialDetection
-from bayesinsp.laws.geometry import Load, PowerGeometry
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.geometry import Load, PowerGeometry
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import ExponentialDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner
 from bayesinsp.planning.maintenance.measure import FULL, aimed
 from bayesinsp.planning.maintenance.renewal import follow

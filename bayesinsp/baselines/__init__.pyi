@@ -1,8 +1,8 @@
 from .detection import handbook_detection
 from .goodness import anderson_darling
-from .growth import pivotal_growth, two_stage
+from .growth.estimates import pivotal_growth, two_stage
 from .likelihood import maximum_likelihood
-from .minimax import approval_test
+from .minimax.rule import approval_test
 from .pivots import pivotal
 
 __all__ = [

@@ -16,8 +16,8 @@ from scipy import special
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import as_detections
-from bayesinsp.laws.detection import LINKS
-from bayesinsp.laws.detection_trials import DetectionForm, Trials
+from bayesinsp.laws.inspection.detection import LINKS
+from bayesinsp.likelihoods.trials import DetectionForm, Trials
 from bayesinsp.planning.detection import DetectionSizes
 
 # The handbook's two bounds differ in level: the first ends a two-sided 95% interval.

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesinsp._version import __version__
 from bayesinsp.core.arrays import blocks
-from bayesinsp.inference.model import Model
+from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.sampling import Samples
 
 if TYPE_CHECKING:

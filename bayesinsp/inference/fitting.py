@@ -18,9 +18,9 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, TrustWarning, check_count
 from bayesinsp.core.result import TARGET_ERROR, Result
 from bayesinsp.inference import containers
-from bayesinsp.inference.compiling import compiled
+from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.diagnostics import Diagnostics, diagnose, summarise
-from bayesinsp.inference.model import Model
+from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.inference.sampling import Samples, sample
@@ -153,6 +153,7 @@ class Fit(Result):
                     seed=_round_seed(self.seed, length),
                     acceptance=acceptance,
                 )
+                more = self.specification.corrected(more, self.data, self.seed + length)
                 parts.append({name: more.values[name].copy() for name in self.chains})
                 divergences, acceptance = divergences + more.divergences, more.acceptance
                 draws, length = draws - step, length + step
@@ -218,6 +219,7 @@ def fit(
         samples = sample(
             program, chains=chains, draws=first, tuning=model.tuning, seed=_round_seed(seed, 0)
         )
+        samples = model.corrected(samples, data, seed)
     result = Fit(
         specification=model,
         data=data,

@@ -13,7 +13,7 @@ import numpy as np
 from bayesinsp.core import cores as processor
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
-from bayesinsp.inference.compiling import Bound
+from bayesinsp.inference.compile.cache import Bound
 from bayesinsp.inference.program import Program
 
 ACCEPTANCE_RATES = (0.85, 0.95, 0.99, 0.998)  # the next one is tried after a divergence

@@ -19,7 +19,7 @@ from bayesinsp.core.files import replacing
 from bayesinsp.inference import containers
 from bayesinsp.inference.diagnostics import Diagnostics
 from bayesinsp.inference.fitting import Fit
-from bayesinsp.inference.model import Model
+from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.sampling import Samples
 
 if TYPE_CHECKING:
@@ -29,10 +29,10 @@ FORMAT = 1
 ARVIZ_DRAWS, ARVIZ_VALUES = 1_000, 250_000  # per chain, and in all, of ArviZ's groups
 PLANNING_VALUES = 450_000
 MODELS = {
-    "lifetime": "bayesinsp.inference.lifetime:LifetimeModel",
-    "growth": "bayesinsp.inference.growth:GrowthModel",
-    "detection": "bayesinsp.inference.detection:DetectionModel",
-    "service": "bayesinsp.inference.service:ServiceModel",
+    "lifetime": "bayesinsp.inference.models.lifetime:LifetimeModel",
+    "growth": "bayesinsp.inference.models.growth.model:GrowthModel",
+    "detection": "bayesinsp.inference.models.detection:DetectionModel",
+    "service": "bayesinsp.inference.updating.model:ServiceModel",
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import Result
-from bayesinsp.laws.detection import DetectionLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +65,7 @@ class DetectionSizes(Result):
 def detection_sizes(law: DetectionLaw) -> DetectionSizes:
     """Return the medians of a50 and a90 over the draws, and the 95th percentile of a90.
 
-    >>> from bayesinsp.laws.detection import ExponentialDetection
+    >>> from bayesinsp.laws.inspection.detection import ExponentialDetection
     >>> round(detection_sizes(ExponentialDetection(mean_size=1.0)).a90, 4)
     2.3026
     """

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from bayesinsp.comparison.calibration import LEVEL, PLACES, Calibration
 from bayesinsp.core.text import counted
+from bayesinsp.experiments.calibration import LEVEL, PLACES, Calibration
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Text
 from bayesinsp.reporting.dispatch import draw

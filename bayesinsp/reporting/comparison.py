@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesinsp.comparison.campaigns import Truth
-from bayesinsp.comparison.result import Comparison
 from bayesinsp.core.text import counted
+from bayesinsp.experiments.campaigns import Truth
+from bayesinsp.experiments.result import Comparison
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Text
 from bayesinsp.reporting.dispatch import draw

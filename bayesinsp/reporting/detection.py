@@ -11,8 +11,8 @@ import numpy as np
 from bayesinsp.baselines.detection import HandbookSizes
 from bayesinsp.core.arrays import Array
 from bayesinsp.data import Detections
-from bayesinsp.laws.detection import DetectionLaw, ThresholdDetection
-from bayesinsp.laws.detection_trials import DetectionForm, Trials
+from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
+from bayesinsp.likelihoods.trials import DetectionForm, Trials
 from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot
 from bayesinsp.reporting.dispatch import draw

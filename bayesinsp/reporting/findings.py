@@ -11,9 +11,9 @@ import numpy as np
 
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.inference.fitting import Fit
-from bayesinsp.laws.histories import CRACKED, FAILED, IN_SERVICE
-from bayesinsp.planning.service import ServicePlan
-from bayesinsp.planning.service.surprise import SIGNIFICANCE, Surprise
+from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE
+from bayesinsp.planning.in_service import ServicePlan
+from bayesinsp.planning.in_service.surprise import SIGNIFICANCE, Surprise
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.dispatch import draw

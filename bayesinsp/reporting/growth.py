@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesinsp.baselines.growth_residuals import FittedCurves
+from bayesinsp.baselines.growth.residuals import FittedCurves
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.text import counted
 from bayesinsp.data import Cracks
-from bayesinsp.inference.growth import GrowthModel
-from bayesinsp.laws.geometry import Load
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.inference.models.growth.model import GrowthModel
+from bayesinsp.laws.growth.geometry import Load
+from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
@@ -45,7 +45,9 @@ def growth_chapter(
     ]
     if fit is not None and curves is not None:
         blocks += _readings_blocks(model, fit, curves, labels)
-    elif fit is not None and (rates := model.rig.log_constants(fit.data, model.known)) is not None:
+    elif (
+        fit is not None and (rates := model.setup.log_constants(fit.data, model.known)) is not None
+    ):
         blocks.append(
             Plot(
                 "The tested rates, against the predictive distribution of a new specimen's.",
@@ -76,7 +78,7 @@ def specimens_table(fit: Fit) -> pd.DataFrame:
 
 def _differs(model: GrowthModel) -> bool:
     load = model.form.load
-    return model.rig.specimen is not None or (load is not None and load != _steady(load))
+    return model.setup.specimen is not None or (load is not None and load != _steady(load))
 
 
 def _steady(load: Load) -> Load:
@@ -122,7 +124,7 @@ def _assumptions(model: GrowthModel, fit: Fit | None, curves: FittedCurves | Non
     load = model.form.load
     if load is not None and load.design is not None:
         lines.append(f"The S-N design implies a stress range of {style.number(load.stress, 4)}.")
-    if fit is not None and model.rig.specimen is not None:
+    if fit is not None and model.setup.specimen is not None:
         lines.append(
             "The test piece's rate constants hold in the structure; its notch is not used."
         )
@@ -131,7 +133,7 @@ def _assumptions(model: GrowthModel, fit: Fit | None, curves: FittedCurves | Non
             "The tests ran at exactly their stated stress, so their scatter is the material's. "
             "The scatter of stress in service comes on top of it."
         )
-    if curves is not None and model.rig.specimen is None:
+    if curves is not None and model.setup.specimen is None:
         largest = np.exp(curves.readings.log_sizes.max())
         if largest < 0.8 * model.form.critical_size:
             lines.append(f"The law holds beyond the largest tested size, {largest:.3g}.")
@@ -189,8 +191,8 @@ def draw_specimen_fan(
     model: GrowthModel, law: GrowthLaw, curves: FittedCurves, axes: Axes, labels: Labels
 ) -> None:
     readings, form, values = curves.readings, law.form, dict(law.parameters)
-    if model.rig.specimen is not None:
-        form = model.rig.tested_form(float(np.exp(readings.log_sizes.max())))
+    if model.setup.specimen is not None:
+        form = model.setup.tested_form(float(np.exp(readings.log_sizes.max())))
         form = replace(form, initial="constant")
         values["initial_size"] = np.exp(np.median(curves.log_starts))
     form = replace(form, load=form.load and _steady(form.load))

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bayesinsp.comparison.leave_one_out import Score
 from bayesinsp.core.text import counted
+from bayesinsp.experiments.leave_one_out import Score
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot, Text
 

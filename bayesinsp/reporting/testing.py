@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesinsp.comparison.preposterior_value import ValueOfTests
 from bayesinsp.core.text import counted
+from bayesinsp.decision.result import ValueOfTests
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw

@@ -12,11 +12,11 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from bayesinsp.comparison.journal import Journal, fingerprint
-from bayesinsp.comparison.workers import Lost, share_out, worker_count
 from bayesinsp.core import cores, progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import printable
+from bayesinsp.parallel.journal import Journal, fingerprint
+from bayesinsp.parallel.workers import Lost, share_out, worker_count
 from bayesinsp.study.output import INDEX, check_folder
 from bayesinsp.study.results import load_results
 from bayesinsp.study.study import Study

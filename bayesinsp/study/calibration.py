@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from bayesinsp._version import __version__
-from bayesinsp.comparison.calibration import Calibration, calibrate, with_fixed_priors
-from bayesinsp.comparison.journal import fingerprint, lasting_seed
 from bayesinsp.core.errors import InputError, TrustWarning
-from bayesinsp.inference.detection import DetectionModel
-from bayesinsp.inference.model import Model
+from bayesinsp.experiments.calibration import Calibration, calibrate, with_fixed_priors
+from bayesinsp.inference.models.base import Model
+from bayesinsp.inference.models.detection import DetectionModel
+from bayesinsp.parallel.journal import fingerprint, lasting_seed
 from bayesinsp.reporting.calibration import calibration_chapter
 from bayesinsp.study.context import Context
 from bayesinsp.study.output import check_folder

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from bayesinsp.core.errors import InputError, suggest
 from bayesinsp.data import DATASETS
-from bayesinsp.inference.model import Model
+from bayesinsp.inference.models.base import Model
 from bayesinsp.reporting.blocks import Chapter
 from bayesinsp.study.tables import FileTable, Table
 

@@ -48,7 +48,7 @@ def _run(context: Context) -> Results:
             with prefixed(f"[{name}] "):
                 outcomes[name] = section.run(context)
     if context.options.sensitivity:
-        from bayesinsp.study.sensitivity import sensitivity
+        from bayesinsp.study.sensitivity.analysis import sensitivity
 
         with prefixed("--sensitivity: "):
             outcomes["sensitivity"] = sensitivity(context, outcomes)

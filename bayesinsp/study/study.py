@@ -47,7 +47,9 @@ class TopTable(Table):
 
 def table_class(name: str) -> Any:
     """Return the schema of a section, or of a kind of model."""
-    return getattr(import_module(f"bayesinsp.study.{name}"), (MODEL_KINDS | SECTIONS)[name])
+    return getattr(
+        import_module(f"bayesinsp.study.sections.{name}"), (MODEL_KINDS | SECTIONS)[name]
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

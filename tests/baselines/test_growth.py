@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 import bayesinsp as bi
-from bayesinsp.baselines.growth_residuals import FittedCurves
-from bayesinsp.laws.curves import fit_curves
+from bayesinsp.baselines.growth.residuals import FittedCurves
+from bayesinsp.likelihoods.readings.curves import fit_curves
 
 LOG_RATES = np.array([-8.873868, -8.679712, -8.568486, -8.421883, -8.254829])
 LOG_SPANS = np.array([1.85, 1.96, 1.9, 1.99, 2.03])
@@ -98,7 +98,7 @@ def test_paris_constants_carry_over_from_a_test_piece_and_its_notch_does_not():
 @pytest.mark.parametrize(("law", "wrong"), [("power", False), ("exponential", True)])
 def test_the_residuals_expose_a_wrong_law(law, wrong):
     model = bi.GrowthModel(law, critical_size=1.6, known={"initial_size": 0.9})
-    curves = fit_curves(model.rig, bi.datasets.alloy_a(), model.known)
+    curves = fit_curves(model.setup, bi.datasets.alloy_a(), model.known)
     fitted = FittedCurves(
         curves.reduction.readings, curves.exponent, curves.log_rates, curves.log_starts
     )

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from bayesinsp.baselines.minimax import approval_test
+from bayesinsp.baselines.minimax.rule import approval_test
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.planning.fleet import FleetPlanner, Rewards, fleet_chain
 from tests.planning.fleet.aircraft import (
     LIFE,

@@ -51,7 +51,7 @@ def read(saved):
         "Life (hours) Status/120 F/150 F/300 S",
         "Test life   Test result/120   F/150   F/300   run out",
         "| life | status |/|---|---|/| 120 | F |/| 150 | F |/| 300 | S |",
-        "Rig 4, 2021/Specimens,3//life,status/h,-/120,F/# checked/150,F//300,S/Total,570",
+        "Setup 4, 2021/Specimens,3//life,status/h,-/120,F/# checked/150,F//300,S/Total,570",
         "id,life,status/a,120,F/b,150,F/c,300,S/Mean,190,//Tested in the north hall",
         "life,status/-,/120,F/150,F/300,S",
         "life,status/120,F/life,status/150,F/300,S",
@@ -225,15 +225,15 @@ def test_workbook_formula_is_no_life_and_a_formatted_mark_is_a_survivor(tmp_path
         book.active.append([cell])
     book.active["A4"].number_format = '#,##0"+"'
     book.active["A3"].number_format = "0.00E+00"
-    book.save(tmp_path / "rig.xlsx")
-    data = Lifetimes.read(tmp_path / "rig.xlsx")
+    book.save(tmp_path / "setup.xlsx")
+    data = Lifetimes.read(tmp_path / "setup.xlsx")
     assert "/".join(tidy_csv(data).split()[1:]) == MIXED
     assert "Set aside row 5" in data.notes[0]
 
 
 def test_notes_name_every_row_and_column_set_aside(saved):
     text = (
-        "Rig 4\nlife,status,stress\nh,,MPa\n120,F,200\n# checked\n0,S,200\n300,S,250\nTotal,420\n"
+        "Setup 4\nlife,status,stress\nh,,MPa\n120,F,200\n# checked\n0,S,200\n300,S,250\nTotal,420\n"
     )
     data = Lifetimes.read(saved(text))
     notes = " ".join(data.notes)

@@ -6,8 +6,8 @@ from scipy import special, stats
 
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Detections
-from bayesinsp.inference.detection import DetectionModel
 from bayesinsp.inference.fitting import fit
+from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.planning.detection import detection_sizes
 
 RANDOM = np.random.default_rng(5)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesinsp as bi
 from bayesinsp.inference.graphs.fusing import fused
-from bayesinsp.inference.graphs.growth_evidence import evidence
+from bayesinsp.inference.graphs.growth.evidence import evidence
 
 KNOWN = {"initial_size": 0.9}
 POWER = bi.GrowthModel("power", critical_size=1.6, known=KNOWN)
@@ -233,8 +233,8 @@ def test_a_model_survives_json_and_pickling():
     )
     again = bi.GrowthModel.from_dict(json.loads(json.dumps(model.to_dict())))
     for copy in (again, pickle.loads(pickle.dumps(model))):
-        assert (copy.form, copy.rig.specimen) == (model.form, model.rig.specimen)
-        assert (copy.known, copy.rig.measured) == (model.known, "time")
+        assert (copy.form, copy.setup.specimen) == (model.form, model.setup.specimen)
+        assert (copy.known, copy.setup.measured) == (model.known, "time")
 
 
 def test_simulated_summaries_have_the_laws_moments():

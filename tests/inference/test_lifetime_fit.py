@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesinsp as bi
-from bayesinsp.inference.compiling import Bound
+from bayesinsp.inference.compile.cache import Bound
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesinsp.TrustWarning")
 

@@ -6,7 +6,7 @@ import pytest
 
 import bayesinsp as bi
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1"
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1" / "lifetime"
 MODEL = bi.LifetimeModel(prior="reference")
 
 

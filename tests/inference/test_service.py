@@ -5,12 +5,12 @@ import pytest
 from scipy import special
 
 import bayesinsp as bi
-from bayesinsp.inference.compiling import Bound
-from bayesinsp.inference.service_reweighting import Weights
-from bayesinsp.inference.service_table import misfit, tabulate
-from bayesinsp.laws.histories import Look, Spell
-from bayesinsp.laws.histories_inspection import Inspection
-from bayesinsp.laws.histories_likelihood import GrowthSpells
+from bayesinsp.inference.compile.cache import Bound
+from bayesinsp.inference.updating.reweighting import Weights
+from bayesinsp.inference.updating.table import misfit, tabulate
+from bayesinsp.likelihoods.service.histories import Look, Spell
+from bayesinsp.likelihoods.service.inspection import Inspection
+from bayesinsp.likelihoods.service.spells import GrowthSpells
 
 KNOWN = {"log_rate_sd": 0.346, "initial_size": 0.286}
 MODEL = bi.GrowthModel("exponential", critical_size=102, known=KNOWN, prior="reference")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesinsp as bi
-from bayesinsp.laws.geometry import geometry_from_plain, geometry_to_plain
+from bayesinsp.laws.growth.geometry import geometry_from_plain, geometry_to_plain
 
 START, END = 0.5, 30.0
 TABLE = [0.1, 2.0, 6.0, 25.0], [2.0, 2.07, 1.59, 0.5]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesinsp.laws.detection import DetectionCurve, ThresholdDetection
+from bayesinsp.laws.inspection.detection import DetectionCurve, ThresholdDetection
 from bayesinsp.planning.detection import detection_sizes
 
 

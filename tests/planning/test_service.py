@@ -9,9 +9,9 @@ from scipy import optimize, stats
 import bayesinsp as bi
 from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core.errors import InputError
-from bayesinsp.laws.histories import Histories
-from bayesinsp.laws.histories_inspection import Inspection
-from bayesinsp.planning.service.surprise import surprise
+from bayesinsp.likelihoods.service.histories import Histories
+from bayesinsp.likelihoods.service.inspection import Inspection
+from bayesinsp.planning.in_service.surprise import surprise
 
 GROWTH = {"critical_size": 102, "initial_size": 0.286, "log_rate_mean": -8.6, "log_rate_sd": 0.35}
 LAW, THRESHOLD = bi.GrowthLaw("exponential", **GROWTH), bi.ThresholdDetection(20)

@@ -1,12 +1,12 @@
 import pytest
 from matplotlib.figure import Figure
 
-from bayesinsp.laws.detection import ThresholdDetection
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.planning.maintenance import maintenance_plan
 from bayesinsp.reporting.blocks import Grid, Labels
 from bayesinsp.reporting.dispatch import plot
-from bayesinsp.reporting.maintenance import cautions, chapter
+from bayesinsp.reporting.maintenance.chapter import cautions, chapter
 
 
 def planned(log_rate_mean=-1.6, **changes):

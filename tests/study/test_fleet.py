@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bayesinsp.baselines.minimax import approval_test
+from bayesinsp.baselines.minimax.rule import approval_test
 from bayesinsp.core.errors import InputError
 from bayesinsp.planning.fleet import FleetPlanner, fleet_chain
 from bayesinsp.reporting.blocks import Panels, Plot

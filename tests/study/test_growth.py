@@ -2,7 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesinsp as bi
-from bayesinsp.laws.growth_form import KINETICS, Kinetics
+from bayesinsp.laws.growth.form import KINETICS, Kinetics
 
 ALLOY = """
 [data]

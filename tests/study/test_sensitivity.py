@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import bayesinsp as bi
-from bayesinsp.comparison import leave_one_out
-from bayesinsp.comparison.leave_one_out import Pointwise
+from bayesinsp.experiments import leave_one_out
+from bayesinsp.experiments.leave_one_out import Pointwise
 from bayesinsp.reporting.sensitivity import verdict
-from bayesinsp.study.sensitivity_variants import model_variants
+from bayesinsp.study.sensitivity.variants import model_variants
 
 LIVES = [5, 6.25, 7.5, 7.9, 8.1]
 

@@ -14,12 +14,14 @@ from bayesinsp.data.cracks import Cracks
 from bayesinsp.data.detections import Detections
 from bayesinsp.data.findings import Findings
 from bayesinsp.data.lifetimes import Lifetimes
-from bayesinsp.data.reading import crack_layouts, inspection_layouts, lifetime_layouts
 from bayesinsp.data.reading.body import body_under, find_body
 from bayesinsp.data.reading.decoding import check_names, decode
 from bayesinsp.data.reading.delimited import text_grid
-from bayesinsp.data.reading.grid import Grid, Row, Sought
-from bayesinsp.data.reading.table import Table
+from bayesinsp.data.reading.grid import Row, Sheet, Sought
+from bayesinsp.data.reading.layouts import cracks as crack_layouts
+from bayesinsp.data.reading.layouts import inspections as inspection_layouts
+from bayesinsp.data.reading.layouts import lifetimes as lifetime_layouts
+from bayesinsp.data.reading.table import Columns
 from bayesinsp.data.reading.workbook import cell_text, workbook_grid
 from bayesinsp.data.records import Records
 
@@ -53,7 +55,7 @@ def read_file(
     roles += ("specimen",) * (kind is Lifetimes)
     sought = Sought(roles, tuple(named.values()), numbered_headings=kind is Cracks)
     grid = _file_grid(_content(Path(path), source), source, sought, sheet, encoding, decimal)
-    table = Table(find_body(grid, sought), grid.source, grid.separator, decimal)
+    table = Columns(find_body(grid, sought), grid.source, grid.separator, decimal)
     records = _interpret(kind, table, named, failed_value)
     if grid.guessed_encoding:
         check_names(getattr(records, "specimen", getattr(records, "unit", ())), grid)
@@ -79,8 +81,8 @@ def read_frame(
         frame = frame.reset_index(allow_duplicates=True)
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     headings = ["" if unnamed else cell_text(name) for name in frame.columns]
-    body = body_under(headings, Grid(source, _frame_rows(frame)))
-    return _interpret(kind, Table(body, source, "", decimal), named, failed_value)
+    body = body_under(headings, Sheet(source, _frame_rows(frame)))
+    return _interpret(kind, Columns(body, source, "", decimal), named, failed_value)
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
@@ -137,7 +139,7 @@ def _file_grid(
     sheet: str | int | None,
     encoding: str | None,
     decimal: str | None,
-) -> Grid:
+) -> Sheet:
     if content.startswith(b"PK\x03\x04"):
         return workbook_grid(content, source, sheet)
     if content.startswith(_OLD_WORKBOOK):
@@ -157,7 +159,7 @@ def _file_grid(
 
 
 def _interpret(
-    kind: type[Kind], table: Table, named: dict[str, str], failed_value: str | float | None
+    kind: type[Kind], table: Columns, named: dict[str, str], failed_value: str | float | None
 ) -> Kind:
     table.name_columns(named, _ROLES[kind])
     records: Records

@@ -26,7 +26,7 @@ def option(role: str, heading: str = "HEADING") -> str:
     return f'columns = {{ {role} = "{heading}" }} (--columns {shell})'
 
 
-class Table:
+class Columns:
     """Columns are known by position. `roles` holds those settled so far; None means "has none"."""
 
     def __init__(self, body: Body, source: str, separator: str, decimal: str | None) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import printable, quoted
-from bayesinsp.data.reading.grid import CELLS, HEAD_ROWS, Grid, Row, has_number, same_heading
+from bayesinsp.data.reading.grid import CELLS, HEAD_ROWS, Row, Sheet, has_number, same_heading
 from bayesinsp.data.reading.numbers import Stored
 from bayesinsp.data.records import name_rows
 
@@ -34,7 +34,7 @@ def cell_text(cell: object) -> str:
     return str(cell).strip()
 
 
-def workbook_grid(content: bytes, source: str, sheet: str | int | None) -> Grid:
+def workbook_grid(content: bytes, source: str, sheet: str | int | None) -> Sheet:
     with _refusing_damage(source):
         has_formulas = _inspect_archive(content, source)
         book = _open(content, values=True)
@@ -43,7 +43,7 @@ def workbook_grid(content: bytes, source: str, sheet: str | int | None) -> Grid:
     if len(book.worksheets) > 1:
         source = f"{source}, sheet {quoted(name)}"
     notes = [f"Read the sheet {quoted(name)}."] if len(book.worksheets) > 1 else []
-    return Grid(source, _rows(book[name], source, formulas, notes), notes=notes)
+    return Sheet(source, _rows(book[name], source, formulas, notes), notes=notes)
 
 
 @contextmanager

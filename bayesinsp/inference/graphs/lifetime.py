@@ -14,7 +14,7 @@ from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate
 class LocationScale:
     """The law of u = ln(age) - location, where u times the precision is standard."""
 
-    def __init__(self, noise: special.Standard, precision: Tensor) -> None:
+    def __init__(self, noise: special.StandardGraph, precision: Tensor) -> None:
         self.noise, self.precision = noise, precision
 
     def log_density(self, u: Tensor) -> Tensor:
@@ -38,7 +38,7 @@ def loglogistic(log_sd: Tensor) -> LocationScale:
     return LocationScale(special.LOGISTIC, 1 / log_sd)
 
 
-class Gamma:
+class GammaGraph:
     """The law of the log of a gamma variable.
 
     The smaller tail is integrated by a fixed double-exponential rule, which neither underflows
@@ -108,7 +108,7 @@ def _interpolate(table: Tensor, position: Tensor) -> Tensor:
     return table[index] + (position - index) * (table[index + 1] - table[index])
 
 
-def _censored_terms(law: LocationScale | Gamma, data: Data, location: Tensor) -> Tensor:
+def _censored_terms(law: LocationScale | GammaGraph, data: Data, location: Tensor) -> Tensor:
     """Sum survivors, late entries, first-look cracks and intervals, from one pass over the ages."""
     below, above = law.log_tails(data["bounds"] - location)
     low, high = data["interval_starts"], data["interval_ends"]

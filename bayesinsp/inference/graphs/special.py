@@ -37,8 +37,8 @@ def log_gamma(x: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
-class Standard:
-    """A standard distribution; the counterpart of `laws.standard.Standard`."""
+class StandardGraph:
+    """A standard distribution; the counterpart of `laws.standard.StandardGraph`."""
 
     log_density: Callable[[Tensor], Tensor]
     log_cdf: Callable[[Tensor], Tensor]
@@ -50,11 +50,11 @@ def _log_extreme_cdf(z: Tensor) -> Tensor:
     return pt.switch(z < -40.0, z, pt.log(-pt.expm1(-pt.exp(inside))))
 
 
-NORMAL = Standard(lambda z: -0.5 * z * z - HALF_LOG_TWO_PI, log_ndtr, lambda z: log_ndtr(-z))
-LOGISTIC = Standard(
+NORMAL = StandardGraph(lambda z: -0.5 * z * z - HALF_LOG_TWO_PI, log_ndtr, lambda z: log_ndtr(-z))
+LOGISTIC = StandardGraph(
     lambda z: z - 2 * pt.softplus(z), lambda z: -pt.softplus(-z), lambda z: -pt.softplus(z)
 )
-SMALLEST_EXTREME = Standard(lambda z: z - pt.exp(z), _log_extreme_cdf, lambda z: -pt.exp(z))
-LARGEST_EXTREME = Standard(
+SMALLEST_EXTREME = StandardGraph(lambda z: z - pt.exp(z), _log_extreme_cdf, lambda z: -pt.exp(z))
+LARGEST_EXTREME = StandardGraph(
     lambda z: -z - pt.exp(-z), lambda z: -pt.exp(-z), lambda z: _log_extreme_cdf(-z)
 )

@@ -26,7 +26,7 @@ def evaluate_{name}(point, user):
     return inner({arguments})[0]
 """
 
-# nutpie's two callbacks. Their last argument points to the table of `compiling.Bound`.
+# nutpie's two callbacks. Their last argument points to the table of `compile.cache.Bound`.
 DENSITY = types.int64(types.uint64, POINTER, POINTER, POINTER, types.voidptr)
 DENSITY_SOURCE = """
 def {name}(size, point, gradient, density, user):

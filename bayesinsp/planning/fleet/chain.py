@@ -15,8 +15,8 @@ from bayesinsp.core.arrays import Array, frozen
 from bayesinsp.core.errors import InputError, TrustWarning, check_choice, check_positive
 from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.core.text import counted
-from bayesinsp.laws.detection import DetectionLaw
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet.figures import (
     FIGURES,
     Rewards,
@@ -350,7 +350,7 @@ def fleet_chain(
 ) -> FleetChain:
     """Return the chain of a fleet whose units are inspected at the ages `times`.
 
-    >>> from bayesinsp.laws.detection import ThresholdDetection
+    >>> from bayesinsp.laws.inspection.detection import ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)
     >>> chain = fleet_chain(law, ThresholdDetection(20), times=[40_000 / 3, 80_000 / 3],

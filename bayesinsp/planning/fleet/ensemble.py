@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.laws.detection import DetectionLaw
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet.figures import Rewards, figures, hazard_ages
 from bayesinsp.planning.fleet.sums import TABLE_POINTS, CurveCracks, Mesh, Sums, ThresholdCracks
 

@@ -19,8 +19,8 @@ from bayesinsp.core.errors import (
     check_probability,
 )
 from bayesinsp.core.progress import task
-from bayesinsp.laws.detection import DetectionLaw
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet.chain import checked_edges
 from bayesinsp.planning.fleet.figures import GAINS, Rewards, checked_rewards
 from bayesinsp.planning.fleet.population import Population
@@ -157,7 +157,7 @@ def fleet_programme(
     "first_then_equal", "equal_risk" or "optimal"; `first` fixes the first inspection of any. Counts
     up to `search_to` are tried; if none is enough, `meets_limit` is false.
 
-    >>> from bayesinsp.laws.detection import ThresholdDetection
+    >>> from bayesinsp.laws.inspection.detection import ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)
     >>> plan = fleet_programme(law, ThresholdDetection(20), service_life=40_000,

@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
-from bayesinsp.laws.detection import DetectionLaw, ThresholdDetection, paired
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection, paired
 from bayesinsp.planning.fleet.ensemble import FIBONACCI, Ensemble, random_axes, some_draws
 from bayesinsp.planning.fleet.ranking import Ranking, tangent
 from bayesinsp.planning.fleet.spacing import equal

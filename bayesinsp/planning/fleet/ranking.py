@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from bayesinsp.core.arrays import Array, blocks
-from bayesinsp.laws.detection import DetectionLaw
-from bayesinsp.laws.geometry import TableGeometry
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.geometry import TableGeometry
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet.ensemble import random_axes, some_draws
 from bayesinsp.planning.fleet.strata import Strata
 from bayesinsp.planning.fleet.sums import ThresholdCracks, log_ages

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.laws.cohort import Cohort
-from bayesinsp.laws.detection import DetectionLaw
+from bayesinsp.laws.growth.cohort import Cohort
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.laws.standard import Standard
 
 FAR = 1e4  # stands for an infinite log age, so that differences stay numbers

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
 
 MOST_DRAWS = 2**19
 KERNEL_VALUES = 30_000_000  # draws times segments, where every draw needs a kernel of its own

@@ -19,8 +19,8 @@ from bayesinsp.core.errors import (
     check_positive,
     check_probability,
 )
-from bayesinsp.laws.detection import DetectionLaw, paired
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw, paired
 from bayesinsp.planning.maintenance import information
 from bayesinsp.planning.maintenance.focus import affordable_draws, focus
 from bayesinsp.planning.maintenance.measure import (
@@ -281,7 +281,7 @@ def maintenance_plan(
     `thresholds` (repair a crack found at that size or more). A repair renews the detail.
     `discount_rate` is per unit of time. `strategies` are further ones to list, such as "2,3".
 
-    >>> from bayesinsp.laws.detection import ThresholdDetection
+    >>> from bayesinsp.laws.inspection.detection import ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=25, initial_size=0.1,
     ...                 log_rate_mean=-1.6, log_rate_sd=0.3)
     >>> plan = maintenance_plan(law, ThresholdDetection(0.5), service_life=20, times=[10],

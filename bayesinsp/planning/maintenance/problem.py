@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.laws.detection import DetectionLaw
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.maintenance.rules import DETECT, NONE, REPAIR
 
 # A strategy's cost is linear in four *figures*: its failure probability, the same with each

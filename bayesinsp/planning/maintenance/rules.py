@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import counted, quoted
-from bayesinsp.laws.detection import DetectionLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 
 Rule = str | float
 Strategy = str | Sequence[Rule]

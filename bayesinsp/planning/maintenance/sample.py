@@ -17,8 +17,8 @@ from scipy import sparse
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.laws.base import BATCHES
-from bayesinsp.laws.cohort import Cohort, Units
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.cohort import Cohort, Units
+from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.planning.maintenance.cells import Cells
 from bayesinsp.planning.maintenance.estimate import Estimate
 from bayesinsp.planning.maintenance.focus import affordable_draws, segments

@@ -5,8 +5,12 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from bayesinsp.core.errors import InputError
-from bayesinsp.laws.detection import DetectionCurve, ExponentialDetection, ThresholdDetection
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import (
+    DetectionCurve,
+    ExponentialDetection,
+    ThresholdDetection,
+)
 from bayesinsp.planning.fleet import Rewards, fleet_chain
 from tests.planning.fleet.aircraft import (
     LIFE,

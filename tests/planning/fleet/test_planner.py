@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from bayesinsp.core.errors import InputError
-from bayesinsp.laws.detection import ExponentialDetection, ThresholdDetection
+from bayesinsp.laws.inspection.detection import ExponentialDetection, ThresholdDetection
 from bayesinsp.planning.fleet import FleetPlanner, Rewards, fleet_chain, fleet_programme
 from tests.planning.fleet.aircraft import (
     LIFE,

@@ -6,7 +6,11 @@ import pytest
 from scipy import optimize, stats
 
 from bayesinsp.core.errors import TrustWarning
-from bayesinsp.laws.detection import DetectionCurve, ExponentialDetection, ThresholdDetection
+from bayesinsp.laws.inspection.detection import (
+    DetectionCurve,
+    ExponentialDetection,
+    ThresholdDetection,
+)
 from bayesinsp.planning.fleet import fleet_chain, fleet_programme
 from bayesinsp.planning.fleet.ensemble import Ensemble
 from bayesinsp.planning.fleet.population import JUDGING, LISTING, SCANNING, Population

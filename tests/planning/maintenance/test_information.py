@@ -4,8 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from bayesinsp.laws.detection import DetectionCurve, ExponentialDetection, ThresholdDetection
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import (
+    DetectionCurve,
+    ExponentialDetection,
+    ThresholdDetection,
+)
 from bayesinsp.planning.maintenance import maintenance_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesinsp.core.errors.TrustWarning")

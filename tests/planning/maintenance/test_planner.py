@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from bayesinsp.core.errors import InputError
-from bayesinsp.laws.detection import ThresholdDetection
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner
 
 LAW = GrowthLaw(

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from bayesinsp.laws.detection import DetectionCurve, ThresholdDetection
-from bayesinsp.laws.geometry import TableGeometry
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.geometry import TableGeometry
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionCurve, ThresholdDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner, maintenance_plan
 from bayesinsp.planning.maintenance.measure import FULL, aimed, measured_on
 from bayesinsp.planning.maintenance.renewal import every_strategy, follow, follow_all

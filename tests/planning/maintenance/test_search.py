@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from bayesinsp.laws.detection import ThresholdDetection
-from bayesinsp.laws.growth import GrowthLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner
 from bayesinsp.planning.maintenance.measure import FULL, aimed
 from bayesinsp.planning.maintenance.sample import Sample

@@ -1,0 +1,1 @@
+"""The classical estimates of a growth law, and their residuals."""

@@ -1,0 +1,1 @@
+"""The minimax rule, and the worst case of any rule under an approval test."""

@@ -1,0 +1,1 @@
+"""The ways in which each kind of data is laid out in a table."""

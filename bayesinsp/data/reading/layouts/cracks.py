@@ -1,0 +1,181 @@
+"""The layouts of crack readings: a row for each reading, or a column for each specimen."""
+
+import re
+
+import numpy as np
+
+from bayesinsp.core.text import counted, spreadsheet_plain
+from bayesinsp.data.cracks import Cracks
+from bayesinsp.data.reading import words
+from bayesinsp.data.reading.table import Columns, option
+
+ROLES = ("specimen", "time", "size")
+
+_NUMBERING = frozenset(["id", "no", "nr", "number", "reading", "step", "point", "inspection"])
+_EXTREMES = frozenset(["total", "sum", "min", "minimum", "max", "maximum"])
+
+
+def size_columns(table: Columns) -> list[int]:
+    """Return the columns that may hold the crack size, preferring a length to a depth."""
+    found = table.candidates("size", numeric=True) or _lettered(table, "a")
+    symbols = [at for at in table.free() if words.stem(table.headings[at]) == "a"]
+    if symbols and not any(words.fit(table.headings[at], "size") == 2 for at in found):
+        return symbols
+    if symbols and all(table.headings[at].lower() in ("crack", "flaw") for at in found):
+        return sorted({*found, *symbols})
+    lengths = [at for at in found if "depth" not in words.words(table.headings[at])]
+    if len(found) > 1 and len(lengths) == 1 and "size" not in table.roles:
+        depth = next(at for at in found if at not in lengths)
+        table.notes.append(
+            f"Took {table.label(lengths[0])} as the size; for the depth give "
+            f"{option('size', table.key(depth))}."
+        )
+        return lengths
+    return found
+
+
+def time_columns(table: Columns) -> list[int]:
+    return table.candidates("time", numeric=True) or _lettered(table, "n") or _lettered(table, "t")
+
+
+def _lettered(table: Columns, letter: str) -> list[int]:
+    """Return the columns headed by a symbol, unless other letters show it to be a name."""
+    free = [at for at in table.free() if not words.is_tag(table.headings[at])]
+    cores = {at: words.core_words(table.headings[at]) for at in free}
+    letters = {word for core in cores.values() if len(core) == 1 for word in core if len(word) == 1}
+    if letter == "a" and letters - set("ant"):
+        return []
+    return [at for at, core in cores.items() if core == {letter}]
+
+
+def read_cracks(table: Columns) -> Cracks:
+    headed = table.candidates("specimen") or table.candidates("unit")
+    named = [at for at in headed if not _is_one_specimen(table, at)]
+    repeating = [at for at in named if len(set(table.columns[at])) < len(table.rows)]
+    exact = [at for at in named if table.headings[at].lower() == "specimen"]
+    table.settle("specimen", exact or repeating)
+    if table.roles.get("specimen") is None:
+        axis = _wide_axis(table)
+        if axis is not None:
+            return _from_wide(table, axis)
+    return _from_long(table)
+
+
+def _is_one_specimen(table: Columns, at: int) -> bool:
+    return bool(re.search(r"\d", table.headings[at])) and table.is_numeric(at)
+
+
+def _wide_axis(table: Columns) -> str | None:
+    """Return the role of the column that the specimens share, if each has a column of its own."""
+    found = {
+        role: [table.roles[role]] if role in table.roles else find(table)
+        for role, find in (("time", time_columns), ("size", _all_size_columns))
+    }
+    for role, other in (("time", "size"), ("size", "time")):
+        axis, rivals = found[role], [at for at in found[other] if at is not None]
+        if len(axis) != 1 or axis[0] is None or table.roles.get(other) is not None:
+            continue
+        known = words.ROLES[other].keys
+        alike = len({known & set(words.words(table.headings[at])) for at in rivals}) == 1
+        series = len(rivals) == 1 and _has_siblings(table, rivals[0])
+        if not rivals or series or (len(rivals) > 1 and alike):
+            table.roles[role] = axis[0]
+            return role
+    return None
+
+
+def _has_siblings(table: Columns, at: int) -> bool:
+    """Whether a heading is one of a series, as `Test 1 (mm)` is beside `Test 2`."""
+    series = [re.sub(r"\d+", "0", words.stem(heading)) for heading in table.headings]
+    return "0" in series[at] and series.count(series[at]) > 1
+
+
+def _all_size_columns(table: Columns) -> list[int]:
+    found = [at for at in table.free() if words.fit(table.headings[at], "size")]
+    return found or _lettered(table, "a")
+
+
+def _from_long(table: Columns) -> Cracks:
+    table.settle("time", time_columns(table))
+    table.settle("size", size_columns(table))
+    if len({"time", "size"} - table.roles.keys()) == 1:
+        table.settle("size" if "time" in table.roles else "time", table.unexplained())
+    time, size = table.require("time", []), table.require("size", [])
+    table.settle_decimal([time, size])
+    times, sizes = table.numbers(time), table.numbers(size)
+    specimen = table.roles.get("specimen")
+    if specimen is not None:
+        return Cracks(_filled_down(table, specimen, times), times, sizes, **table.origin())
+    if "specimen" not in table.roles:
+        steps = np.diff(times)
+        for cause, bad in (
+            ("time does not advance", (steps <= 0) & (steps >= 0).any()),
+            ("size drops", (steps > 0) & (sizes[1:] < 0.6 * sizes[:-1])),
+        ):
+            table.refuse_where(
+                np.append(False, bad),
+                f"the {cause}, as if another specimen began, but no column is headed as "
+                f"the specimen. Name it with {option('specimen')}, "
+                f"or give {option('specimen', 'none')}.",
+            )
+    table.notes.append("No column names the specimen, so all readings are taken as one test.")
+    return Cracks("1", times, sizes, **table.origin())
+
+
+def _filled_down(table: Columns, at: int, times: np.ndarray) -> list[str]:
+    """Return the names, repeating one that is written only on its specimen's first row."""
+    names = table.names(at)
+    given = [name for name in names if name]
+    if len(given) == len(names) or len(set(given)) < len(given):
+        return names
+    for position in range(1, len(names)):
+        if not names[position] and times[position] > times[position - 1]:
+            names[position] = names[position - 1]
+    table.notes.append(f"Took an empty cell under {table.label(at)} as the specimen above.")
+    return names
+
+
+def _specimen_columns(table: Columns) -> list[int]:
+    def is_other(at: int) -> bool:
+        heading = table.headings[at]
+        every = set(words.words(heading))
+        if table.counts_rows(at) and (not every or every & _NUMBERING):
+            return not re.search(r"\d", heading)
+        other = words.SUMMARY_WORDS | _EXTREMES | words.OTHER_QUANTITIES | words.REMARK_WORDS
+        stem = words.stem(heading)
+        if re.search(r"\d|^(Specimen|Coupon|Sample) [A-Z]$", stem):  # as in `Lot 2 (200 MPa)`
+            return bool(set(words.words(stem)[:1]) & other - {"lot", "batch", "group"})
+        return bool(every & other)
+
+    return [at for at in table.free() if table.is_numeric(at) and not is_other(at)]
+
+
+def _from_wide(table: Columns, role: str) -> Cracks:
+    axis, columns = table.require(role, []), _specimen_columns(table)
+    other = "size" if role == "time" else "time"
+    if not columns:
+        table.require(other, [])
+    remedy = f"If each row is one reading, name the columns, as in {option(other)}."
+    names = [spreadsheet_plain(table.headings[at]) or f"column {at + 1}" for at in columns]
+    if len(set(names)) < len(names):
+        table.refuse("two specimens' columns have the same heading. Give each its own name.")
+    units = {words.words(table.headings[at])[-1:] for at in columns}
+    if ("mm",) in units and units & {("in",), ("inch",), ("inches",)}:
+        table.refuse(f"the columns are in both millimetres and inches. Use one unit. {remedy}")
+    table.settle_decimal([axis, *columns])
+    shared = table.numbers(axis)
+    cells = np.array([table.numbers(at, empty=np.nan) for at in columns])
+    order = np.argsort(shared, kind="stable")
+    if len(repeats := order[1:][shared[order[1:]] == shared[order[:-1]]]):
+        table.refuse(f"the {role} repeats, so a column is not one specimen. {remedy}", repeats[0])
+    for at, readings in zip(columns, cells[:, order], strict=True):
+        read = readings[~np.isnan(readings)]
+        if len(read) > 1 and read[-1] < read[0]:
+            table.refuse(f"{table.label(at)} falls as the {role} rises, unlike a crack. {remedy}")
+    specimen, row = np.nonzero(~np.isnan(cells))
+    empty = f" and skipped {counted(cells.size - len(row), 'empty cell')}" * (cells.size > len(row))
+    table.notes.append(f"Read each of {table.listed(columns)} as a specimen's {other}s{empty}.")
+    table.specimens = columns
+    values = {role: shared[row], other: cells[specimen, row]}
+    origin = table.origin(row)
+    return Cracks(np.array(names, dtype=object)[specimen], values["time"], values["size"], **origin)

@@ -1,0 +1,1 @@
+"""The value of tests that have not been run yet."""

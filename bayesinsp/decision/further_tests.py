@@ -1,0 +1,92 @@
+"""Further tests, simulated under some posterior draws and weighed under all of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.data import Cracks
+from bayesinsp.laws.growth.kernel import Kernel
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.lifetime import LifetimeLaw
+from bayesinsp.likelihoods.readings.setup import Setup
+
+
+@dataclass(frozen=True)
+class LifeTests:
+    """Each test runs to failure. Outcomes are (campaigns, 1, tests) log lives."""
+
+    def simulate(self, truths: LifetimeLaw, tests: int, rng: np.random.Generator) -> Array:
+        return truths.log_quantile(rng.random((truths.draws, tests))).clip(-700, 700)[:, None]
+
+    def log_likelihood(self, law: LifetimeLaw, outcomes: Array) -> Array:
+        """Return that of each campaign under each draw, as (draws, campaigns)."""
+        with np.errstate(over="ignore"):
+            terms = law.log_density(np.exp(outcomes.ravel()))
+        return terms.reshape(law.draws, len(outcomes), -1).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthTests:
+    """Each test shows what the earlier ones did: its rate, its initial size, or both.
+
+    Where those were readings, it shows the time that its crack takes between their `sizes`; what
+    its bend would add about the exponent is left out. Outcomes are (campaigns, 2, tests).
+    """
+
+    setup: Setup
+    rates: bool
+    starts: bool
+    sizes: tuple[float, float] | None
+
+    @classmethod
+    def like(cls, setup: Setup, tests: Any) -> GrowthTests:
+        scatter = setup.form.initial != "constant" and setup.specimen is None
+        if isinstance(tests, Cracks):
+            largest = np.zeros(len(tests.specimens))
+            np.maximum.at(largest, tests.specimen_index, tests.size)
+            low, high = float(np.quantile(tests.size, 0.05)), float(np.median(largest))
+            return cls(setup, True, scatter, (low, high) if low < high else None)
+        if not len(tests):
+            return cls(setup, True, scatter, None)
+        rates = tests.log_rates is not None or tests.log10_c is not None
+        return cls(setup, rates, tests.log_spans is not None, None)
+
+    def _rate_law(self, law: GrowthLaw, scores: Array) -> tuple[Array, Array]:
+        """Return the location and spread of the log rate that is seen, given the start's noise."""
+        location, spread = law.form.rate_scatter.location_and_spread(law)
+        if self.sizes is not None:
+            exponent = law.column("exponent")
+            kernel = Kernel(self.setup.tested_form(self.sizes[1]).drive, exponent)
+            gain = -kernel.damage(np.log([[self.sizes[0]]]))
+            location = location + self.setup.log_load(exponent) - np.log(gain)
+        if self.starts and law.form.initial == "span":
+            correlation = law.column("correlation")
+            return location + correlation * spread * scores, spread * np.sqrt(1 - correlation**2)
+        return location, spread
+
+    def simulate(self, truths: GrowthLaw, tests: int, rng: np.random.Generator) -> Array:
+        first, second = rng.standard_normal((2, truths.draws, tests))
+        initial = INITIALS[truths.form.initial]
+        centre, width = initial.location_and_spread(truths)
+        location, spread = self._rate_law(truths, first)
+        rates = location + spread * truths.form.rate_scatter.noise.from_scores(second)
+        return np.stack([centre + width * initial.noise.from_scores(first), rates], axis=1)
+
+    def log_likelihood(self, law: GrowthLaw, outcomes: Array) -> Array:
+        """Return that of each campaign under each draw, as (draws, campaigns)."""
+        starts, rates = outcomes[:, 0].ravel(), outcomes[:, 1].ravel()
+        initial, terms = INITIALS[law.form.initial], np.zeros((law.draws, len(rates)))
+        centre, width = initial.location_and_spread(law)
+        scores = (starts - centre) / width
+        if self.starts:
+            terms += initial.noise.log_density(scores) - np.log(width)
+        if self.rates:
+            location, spread = self._rate_law(law, scores)
+            noise = law.form.rate_scatter.noise
+            terms += noise.log_density((rates - location) / spread) - np.log(spread)
+        return terms.reshape(law.draws, len(outcomes), -1).sum(axis=-1)

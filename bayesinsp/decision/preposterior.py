@@ -1,0 +1,158 @@
+"""Preposterior analysis: the plan to be expected after tests that have not been run yet."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesinsp.core import limits, progress
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError, TrustWarning, check_count
+from bayesinsp.core.result import TARGET_ERROR
+from bayesinsp.data import Cracks
+from bayesinsp.decision.further_tests import GrowthTests, LifeTests
+from bayesinsp.decision.plans import PlanJudge
+from bayesinsp.decision.result import ValueOfTests
+from bayesinsp.inference.fitting import Fit
+from bayesinsp.inference.updating.reweighting import Weights
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
+
+EXTRA_TESTS = limits.Limit(200, "further tests")
+GROUPS, REPLICATIONS = 16, 128
+CANDIDATES, SORTING_DRAWS = 4 * GROUPS, 400  # campaigns simulated for each that is planned
+POOL, READINGS_POOL = 160_000, 32_000
+WANTED_EFFECTIVE, FEWEST_EFFECTIVE = 1_000, 100
+STRATA, WIDE_STRATA = 256, 64
+
+
+def value_of_tests(
+    fit: Fit,
+    planner: Callable[..., Any],
+    detection: DetectionLaw | None = None,
+    *,
+    extra: Sequence[int],
+    replications: int = REPLICATIONS,
+    seed: int | None = None,
+) -> ValueOfTests:
+    """Return the inspections, and the saving, to be expected after each number of `extra` tests.
+
+    `planner` takes a law and gives a schedule; or takes a law and `detection` and gives a fleet
+    programme; or is a `MaintenancePlanner`. About `replications` campaigns of tests are simulated
+    from the posterior of `fit` for each number, and each is planned from its own new posterior.
+    """
+    counts = checked_extra(extra)
+    check_count("replications", replications, least=2 * GROUPS)
+    limits.REPLICATIONS.check(replications, "replications", "Ask for fewer.")
+    if not isinstance(fit, Fit) or fit.specification.kind == "detection":
+        raise InputError("value_of_tests needs the fit of a lifetime or growth model. Give one.")
+    model: Any = getattr(fit.specification, "stated", fit.specification)
+    tests = getattr(fit.data, "tests", fit.data)
+    wanted = READINGS_POOL if isinstance(tests, Cracks) else POOL
+    if fit.draws < wanted / 1.5:
+        fit = fit.grown_for(TARGET_ERROR * np.sqrt(wanted / fit.draws / 1.2)) or fit
+    experiment = GrowthTests.like(model.setup, tests) if model.kind == "growth" else LifeTests()
+    rng, each = np.random.default_rng(seed), -(-replications // GROUPS)
+    pool, judge = _Draws(fit.law, experiment), PlanJudge(planner, detection)
+    groups = [_Draws(fit.law.take(rows), experiment) for rows in _parts(fit.draws)]
+    outcomes, unsure = np.empty((len(counts), GROUPS, each, 4)), np.zeros(len(counts))
+    steps = progress.task("Simulating further tests", outcomes[..., 0].size)
+    with steps as advance, progress.listening(None), warnings.catch_warnings():
+        warnings.simplefilter("ignore", TrustWarning)
+        today = judge(pool.condensed(fit.law.shares, rng, 8))
+        for row, group in np.ndindex(len(counts), GROUPS):
+            campaigns = groups[group].campaigns(counts[row], each, group, rng)
+            for column, outcome in enumerate(campaigns):
+                source, weights = groups[group], groups[group].weights(outcome)
+                if not weights.reliable(WANTED_EFFECTIVE):
+                    source, weights = pool, pool.weights(outcome)
+                unsure[row] += weights.effective < FEWEST_EFFECTIVE or not (
+                    weights.reliable(0) or weights.effective > WANTED_EFFECTIVE
+                )
+                outcomes[row, group, column] = judge(source.condensed(weights.shares, rng))
+                advance(1)
+    value = ValueOfTests(
+        kind=judge.kind, extra=counts, today=today, outcomes=outcomes, unsure=unsure / GROUPS / each
+    )
+    for doubt in value.doubts:
+        warnings.warn(doubt, TrustWarning, stacklevel=2)
+    return value
+
+
+def checked_extra(extra: Sequence[int]) -> tuple[int, ...]:
+    counts = np.ravel(extra).tolist()
+    if not counts:
+        raise InputError("extra is empty. Give numbers of further tests, such as [1, 4].")
+    for count in counts:
+        check_count("A number in extra", count)
+        EXTRA_TESTS.check(count, "extra", "Ask about fewer.")
+    return tuple(sorted(set(counts)))
+
+
+def _parts(draws: int) -> Iterator[slice]:
+    return (slice(draws * part // GROUPS, draws * (part + 1) // GROUPS) for part in range(GROUPS))
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    """Posterior draws, which serve both as truths and as the support of each new posterior."""
+
+    law: Any
+    experiment: Any
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The draws from the shortest safe life to the longest."""
+        if not isinstance(self.law, GrowthLaw):
+            return np.argsort(self.law.log_quantile(0.02)[:, 0])
+        lives = np.empty(self.law.draws)
+        for rows, part in self.law.blocks(len(self.law.form.drive.knots)):
+            cohort = part.cohort(1.0 if part.form.initial != "span" else -1.0, 1.0)
+            span = -cohort.initial_damage
+            lives[rows] = (span / cohort.rates(cohort.noise.from_scores(np.array(2.0))))[:, 0]
+        return np.argsort(lives)
+
+    def _log_likelihood(self, law: Any, outcomes: Array) -> Array:
+        width = outcomes.size + (len(law.form.drive.knots) if isinstance(law, GrowthLaw) else 0)
+        parts = [self.experiment.log_likelihood(part, outcomes) for _, part in law.blocks(width)]
+        return np.nan_to_num(np.concatenate(parts), nan=-1e300, neginf=-1e300)
+
+    def weights(self, outcome: Array) -> Weights:
+        return Weights.from_logs(self._log_likelihood(self.law, outcome[None])[:, 0])
+
+    def campaigns(self, tests: int, count: int, group: int, rng: np.random.Generator) -> Array:
+        """Simulate many campaigns, and keep one at random from each band of how well they end.
+
+        Each group keeps to its own part of every band, so together they cover the bands evenly.
+        """
+        total = count * CANDIDATES
+        places = (np.arange(total) + rng.random(total)) / total
+        truths = self.law.take(self.order[(places * self.law.draws).astype(np.intp)])
+        outcomes = self.experiment.simulate(truths, tests, rng)
+        ranks = (np.arange(SORTING_DRAWS) + 0.5) / SORTING_DRAWS
+        few = self.law.take(self.order[(ranks * self.law.draws).astype(np.intp)])
+        verdicts = ranks @ special.softmax(self._log_likelihood(few, outcomes), axis=0)
+        part = CANDIDATES // GROUPS
+        picks = CANDIDATES * np.arange(count) + part * group + rng.integers(part, size=count)
+        return outcomes[np.argsort(verdicts)[picks]]
+
+    def condensed(self, shares: Array, rng: np.random.Generator, fineness: int = 1) -> Any:
+        """Return a small weighted law, with most of its draws among the short lives.
+
+        It is marked exact, since the plan that will really be made is sampled until its error no
+        longer matters; a margin for this law's own error would raise the expected count.
+        """
+        count = fineness * (STRATA if self.law.width < 50 else WIDE_STRATA)
+        edges = special.ndtr(np.linspace(-4.2, 2.5, count - 1))
+        edges = np.concatenate([[0.0], edges, [1.0]])
+        places = edges[:-1] + rng.random(count) * np.diff(edges)
+        rows = np.searchsorted(np.cumsum(shares[self.order]), places)
+        law = self.law.take(self.order[np.minimum(rows, self.law.draws - 1)])
+        law._set(weights=np.diff(edges), exact=True)
+        return law

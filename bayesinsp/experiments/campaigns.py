@@ -1,0 +1,167 @@
+"""Stated truths, and the test campaigns that are simulated from them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bayesinsp.core.errors import InputError, check_choice, check_positive, suggest
+from bayesinsp.data import Cracks, Lifetimes
+from bayesinsp.data.summaries import COLUMNS, Summaries
+from bayesinsp.inference.models.growth.model import GrowthModel
+from bayesinsp.inference.models.lifetime import LifetimeModel
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+from bayesinsp.likelihoods.readings.simulation import SOURCE, simulate_tests
+
+CENSORING = ("failures", "time")
+READINGS = 10  # of each specimen, where no real readings give the layout
+
+
+def stream(seed: int, replication: int) -> np.random.Generator:
+    """Return the random numbers from which one replication's data are made."""
+    return np.random.default_rng([seed, replication, 0])
+
+
+def sampler_seed(seed: int, replication: int) -> int:
+    return int(np.random.SeedSequence([seed, replication, 1]).generate_state(1)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A law of one draw, with the noise of crack readings if they are simulated."""
+
+    law: Any
+    noise: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def family(self) -> str:
+        return self.law.form.rate if isinstance(self.law, GrowthLaw) else self.law.family
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self.law.parameters.items()} | {**self.noise}
+
+    @classmethod
+    def read(cls, model: LifetimeModel | GrowthModel, given: Any, family: str | None) -> Truth:
+        """Take a law, or parameters. Those left out have the values that the model knows."""
+        noise = {name: model.known[name] for name in NOISE if name in model.known}
+        wanted = GrowthLaw if isinstance(model, GrowthModel) else LifetimeLaw
+        if isinstance(given, wanted) and given.draws == 1 and family is None:
+            return cls(given, noise)
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"truth is {given!r}. Give a table of parameters, or (without truth_family) a "
+                f"{model.kind} law with one value for each."
+            )
+        if isinstance(model, LifetimeModel):
+            family = family or model.family
+            check_choice("truth_family", family, FAMILIES)
+            known = model.known if family == model.family else {}
+            return cls(FAMILIES[family](**_values(given, known, FAMILIES[family].domains, family)))
+        family = family or model.form.rate
+        check_choice("truth_family", family, model.form.kinetics.rates)
+        form = replace(model.form, rate=family)
+        for name in given.keys() & NOISE.keys():
+            check_positive(f"truth.{name}", given[name], or_zero=True)
+            noise[name] = float(given[name])
+        rest = {name: value for name, value in given.items() if name not in NOISE}
+        return cls(
+            GrowthLaw.from_form(form, _values(rest, model.known, form.domains, family)), noise
+        )
+
+
+def _values(
+    given: Mapping[str, Any], known: Mapping[str, float], domains: Mapping[str, Any], family: str
+) -> dict[str, Any]:
+    for name, value in given.items():
+        if name not in domains:
+            raise InputError(
+                f"truth.{name} is not a parameter of a {family} truth. {suggest(name, domains)} "
+                "For another family, give truth_family."
+            )
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise InputError(f"truth.{name} is {value!r}. Give one number, or a list of truths.")
+        domains[name].check(f"truth.{name}", value)
+    values = {**known, **given}
+    if missing := [name for name in domains if name not in values]:
+        raise InputError(f"truth lacks {' and '.join(missing)}. Give the true value.")
+    return {name: float(values[name]) for name in domains}
+
+
+@dataclass(frozen=True, eq=False)
+class LifeCampaign:
+    """Units tested together, until a number of them have failed or until a fixed age."""
+
+    truth: Truth
+    tests: int
+    censored_share: float
+    censoring: str
+
+    def __call__(self, rng: np.random.Generator) -> Lifetimes:
+        law = self.truth.law
+        lives = np.sort(law.sample(self.tests, rng)[0])
+        if self.censoring == "time":
+            end = law.quantile(1 - self.censored_share).item() if self.censored_share else np.inf
+        else:
+            survivors = min(math.ceil(self.censored_share * self.tests - 0.5), self.tests - 1)
+            end = lives[self.tests - survivors - 1]
+        upper = np.where(lives > end, np.inf, lives)
+        return Lifetimes(np.minimum(lives, end), upper, source=SOURCE)
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthCampaign:
+    """Specimens whose cracks are recorded as those of `layout` are."""
+
+    truth: Truth
+    model: GrowthModel
+    layout: Cracks | Summaries
+
+    def __post_init__(self) -> None:
+        missing = [name for name in NOISE if name not in self.truth.noise]
+        if isinstance(self.layout, Cracks) and missing:
+            raise InputError(
+                f"truth lacks {' and '.join(missing)}, which simulated crack readings need. Give "
+                "values such as reading_sd = 0.01 and wander_sd = 0.03."
+            )
+
+    def __call__(self, rng: np.random.Generator) -> Cracks | Summaries:
+        law = self.truth.law
+        setup = replace(self.model.setup, form=law.form)
+        return simulate_tests(law, setup, self.layout, rng, self.truth.noise)
+
+
+def growth_layout(model: GrowthModel, truth: Truth, tests: int, like: Any) -> Cracks | Summaries:
+    """Return how `tests` specimens are recorded: as in `like`, or as simply as the model allows."""
+    if isinstance(like, Summaries) and len(like):
+        columns = [name for name in COLUMNS if getattr(like, name) is not None]
+    elif isinstance(like, Cracks):
+        return _repeated(like, tests)
+    elif truth.noise or {"exponent", "initial_size"} & {*model.free}:
+        times = truth.law.typical_life() * np.arange(1, READINGS + 1) / READINGS
+        sizes = model.form.critical_size * np.linspace(0.1, 1, READINGS * tests)
+        names = np.repeat(np.arange(1, tests + 1), READINGS).astype(str)
+        return Cracks(names, np.tile(times, tests), sizes)
+    else:
+        columns = ["log10_c" if model.form.kinetics.loaded else "log_rates"]
+        fitted = INITIALS[model.form.initial].domains.keys() & {*model.free}
+        if (fitted or model.form.initial == "span") and model.setup.specimen is None:
+            columns.append("log_spans")
+    blank: dict[str, Any] = dict.fromkeys(columns, np.zeros(tests))
+    return Summaries(**blank)
+
+
+def _repeated(like: Cracks, tests: int) -> Cracks:
+    """Return the readings of the first `tests` specimens, going round again if there are fewer."""
+    groups = [np.flatnonzero(like.specimen_index == i % len(like.specimens)) for i in range(tests)]
+    names = np.repeat(np.arange(1, tests + 1), [len(rows) for rows in groups]).astype(str)
+    rows = np.concatenate(groups)
+    return Cracks(names, like.time[rows], like.size[rows])

@@ -1,0 +1,79 @@
+"""New data from given parameters, observed in the way that some real data were."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesinsp.core import limits
+from bayesinsp.core.errors import InputError, check_count
+from bayesinsp.data import Detections, Lifetimes
+from bayesinsp.experiments.campaigns import Truth, growth_layout
+from bayesinsp.experiments.comparison import TESTS
+from bayesinsp.inference.models.base import Model
+from bayesinsp.inference.models.detection import DetectionModel
+from bayesinsp.inference.models.growth.model import GrowthModel
+from bayesinsp.inference.models.lifetime import LifetimeModel
+from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.laws.inspection.detection import LINKS
+from bayesinsp.likelihoods.readings.simulation import SOURCE
+
+
+def layout(model: Model, like: Any) -> Any:
+    """Return the data whose layout is copied; a number stands for that many plain tests."""
+    if not isinstance(like, numbers.Integral):
+        return model.coerce(like)
+    check_count("like", count := int(like))
+    TESTS.check(count, "like", "Ask for fewer.")
+    if isinstance(model, LifetimeModel):
+        return Lifetimes(np.ones(count))
+    if not isinstance(model, GrowthModel):
+        raise InputError(
+            "like is a number, but this model needs data to copy the layout of. Give some."
+        )
+    medians = {name: prior.quantile(0.5) for name, prior in model.priors_for().items()}
+    noise = dict.fromkeys(NOISE.keys() & {*model.known, *model.priors}, 0.0)
+    return growth_layout(model, Truth(model.law(medians), noise), count, None)
+
+
+def replica(model: Model, parameters: Mapping[str, float], like: Any, rng: Any) -> Any:
+    if isinstance(model, LifetimeModel):
+        return _lives(model.law({k: np.asarray(v) for k, v in parameters.items()}), like, rng)
+    if isinstance(model, DetectionModel):
+        return _trials(model, parameters, like, rng)
+    assert isinstance(model, GrowthModel)
+    return model.simulate(parameters, like, rng)
+
+
+def _lives(law: Any, like: Lifetimes, rng: np.random.Generator) -> Lifetimes:
+    """Keep each unit's entry, and its looks or the end of its test.
+
+    A unit that failed at a known age is watched for as long as any survivor, or until it fails.
+    """
+    limits.ROWS.check(like.units, like.source, "Calibrate on fewer units.")
+    rows = np.repeat(np.arange(len(like)), like.count)
+    entry, sound, looked = like.entry[rows], like.last_sound[rows], like.interval[rows]
+    outlived = law.log_survival(entry)[0] + np.log(rng.random(len(rows)))
+    lives = np.maximum(law.quantile(-np.expm1(outlived))[0], np.nextafter(entry, np.inf))
+    longest = like.lower.max() if like.survived.any() else np.inf
+    ends = np.select([like.survived[rows], looked], [sound, like.upper[rows]], longest)
+    cases = [lives > ends, looked & (lives > sound), looked]
+    lower = np.select(cases, [ends, sound, entry], lives)
+    upper = np.select(cases, [np.inf, ends, sound], lives)
+    return Lifetimes(lower, upper, entry=entry, source=SOURCE)
+
+
+def _trials(
+    model: DetectionModel, parameters: Mapping[str, float], like: Detections, rng: Any
+) -> Detections:
+    form = model.form
+    noise = LINKS[form.curve_link].quantile(rng.random(len(like)))
+    margin = form.scaled_size(like.size) - parameters["location"] - parameters["spread"] * noise
+    if form.decision_threshold is None:
+        return Detections(like.size, hit=margin > 0, source=SOURCE)
+    rise, threshold = parameters["slope"] * margin, form.decision_threshold
+    signal = threshold * np.exp(rise) if form.signal_scale == "log" else threshold + rise
+    return Detections(like.size, signal=signal, source=SOURCE)

@@ -1,0 +1,1 @@
+"""Machine code for a model's log density, and its cache."""

@@ -1,0 +1,1 @@
+"""The PyMC models of crack growth tests."""

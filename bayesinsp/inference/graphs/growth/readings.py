@@ -1,0 +1,104 @@
+"""The PyMC model of crack readings, in the form that `likelihoods.readings.reduction` gives them.
+
+The wander is integrated out exactly. Each specimen's start and rate are sampled as standardised
+offsets from their conditional centres, so that neither precise nor vague readings make a funnel.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesinsp.inference.graphs import special
+from bayesinsp.inference.graphs.fusing import fused
+from bayesinsp.inference.graphs.growth.evidence import ReadingSums, evidence
+from bayesinsp.inference.graphs.growth.population import Observed, Parameters, Population, Priors
+from bayesinsp.inference.graphs.parameters import Data, Tensor
+
+
+@dataclass(frozen=True)
+class Latent:
+    """A value per specimen, with its log density and that of the frame it is sampled in."""
+
+    values: Tensor
+    log_density: Tensor = 0.0
+    log_frame: Tensor = 0.0
+
+
+def build(
+    data: Data, priors: Priors, rate_names: Sequence[str], start_names: Sequence[str], starts: str
+) -> None:
+    """Add the model; `starts` is "known", "shared", "random", or "own" for a test piece's notch."""
+    parameters, timed = Parameters(data, priors), data["timed"]
+    error = pt.square(parameters.plain("reading_sd")) + data["finest_variance"]
+    wander, guide = pt.square(parameters.plain("wander_sd")), data["exponent_guide"]
+    log_exponent = parameters.near("exponent", guide[0], 1 / (guide[1] * error + guide[2] * wander))
+    exponent, e = pt.exp(log_exponent), evidence(data, log_exponent, error, wander)
+    start, scores, sign = Latent(None), None, 1 - 2 * timed
+    vv, vz, deviance = e.vv, e.vz, e.deviance
+    if starts != "known":  # the mean becomes a * u + gain * (v - b * u)
+        start, shift, scores = _starts(parameters, e, exponent, start_names, starts)
+        a, b = sign * shift, timed * shift
+        vv, vz = vv - b * (2 * e.uv - b * e.uu), vz - a * e.uv - b * (e.uz - a * e.uu)
+        deviance = deviance - a * (2 * e.uz - a * e.uu)
+    log_gain, variance = _logarithm(1 + vz / vv, 1 / vv)
+    load = data["log_load"][0] + data["log_load"][1] * exponent
+    estimate = Observed(e.log_rate - load + sign * log_gain, variance)
+    rate = _latent("rate", data, estimate, parameters.rates(rate_names, estimate, scores))
+    gain = pt.expm1(sign * (rate.values + load - e.log_rate))
+    terms = start.log_density + rate.log_density - (deviance - gain * (2 * vz - gain * vv)) / 2
+    pm.Potential("readings", fused(terms, summed=True)[0])
+    # The joint density over that of the frames: the marginal, where the frames are exact.
+    marginal = terms - start.log_frame - rate.log_frame + data["log_likelihood_constants"]
+    outputs = {"specimen_log_rate": rate.values + load, "specimen_log_likelihood": marginal}
+    if starts in ("random", "own"):
+        outputs["specimen_initial_size"] = pt.exp(start.values)
+    for name, values in zip(outputs, fused(*outputs.values()), strict=True):
+        pm.Deterministic(name, values)
+
+
+def _starts(
+    parameters: Parameters, e: ReadingSums, exponent: Tensor, names: Sequence[str], kind: str
+) -> tuple[Latent, Tensor, Tensor]:
+    """Return the log starts, the shifts that they give the curves, and any scores of the spans.
+
+    Near the reference start, damage is taken as a power of size, as it is within a segment.
+    """
+    data, scores = parameters.data, None
+    power = 1 + 1e-7 - exponent * data["start_slopes"]  # never exactly 0, the exponential law's
+    lead, slope = data["clock"][1] - pt.exp(e.log_lead), power * pt.exp(e.log_start_slope)
+    precision = e.uu - e.uv * e.uv / e.vv
+    best = (1 - 2 * data["timed"]) * (e.uz - e.uv * e.vz / e.vv) / precision
+    logarithm, variance = _logarithm(1 + slope * (best - lead), slope * slope / precision)
+    estimate = Observed(data["log_starts"] + logarithm / power, variance / (power * power))
+    if kind == "shared":
+        start = Latent(parameters.starts(names, estimate).centre)
+    elif kind == "own":
+        parameters.starts(names, None)
+        start = _latent("start", data, estimate, Population(data["log_starts"], 1.0))
+    elif names[0] == "log_span_mean":
+        top = data["log_critical_size"]
+        estimate = Observed(*_logarithm(top - estimate.values, estimate.variances))
+        population = parameters.starts(names, estimate)
+        spans = _latent("start", data, estimate, population)
+        start = Latent(top - pt.exp(spans.values), spans.log_density, spans.log_frame)
+        scores = population.scores(spans.values)
+    else:
+        start = _latent("start", data, estimate, parameters.starts(names, estimate))
+    return start, lead + pt.expm1(power * (start.values - data["log_starts"])) / slope, scores
+
+
+def _logarithm(value: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the centre and variance of the log of a positive quantity, from a normal estimate."""
+    positive = (value + pt.sqrt(value * value + 4 * variance)) / 2 + 1e-12
+    return pt.log(positive), variance / (positive * positive)
+
+
+def _latent(name: str, data: Data, estimate: Observed, population: Population) -> Latent:
+    offsets = pm.Flat(f"specimen_{name}_offset", shape=data["spare"].shape[0])
+    share = estimate.variances / (estimate.variances + population.spread * population.spread)
+    width = population.spread * pt.sqrt(share)
+    values = estimate.values + share * (population.centre - estimate.values) + width * offsets
+    log_density = population.log_density(values) + pt.log(width)
+    return Latent(values, log_density, special.NORMAL.log_density(offsets))

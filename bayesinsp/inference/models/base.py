@@ -1,0 +1,117 @@
+"""What every model that can be fitted provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError, check_choice, suggest
+from bayesinsp.inference.priors import Prior
+from bayesinsp.inference.program import Program
+from bayesinsp.inference.sampling import Samples
+from bayesinsp.laws.base import Domain
+
+Values = Mapping[str, Array]  # recorded variables, with the draws on the first axis
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observations:
+    """The independent observations, as ArviZ's `observed_data` and `log_likelihood` hold them."""
+
+    name: str  # of the observed variable
+    dimension: str
+    values: Array
+    constants: Mapping[str, Array] = field(default_factory=dict)  # along the same dimension
+    labels: Any = None
+
+
+class Model(ABC):
+    """A law with priors on its parameters. Making one fits nothing.
+
+    `prior` is "weak" or "reference", for each parameter that is neither `known` nor in `priors`.
+    """
+
+    kind: ClassVar[str]
+    first_draws: ClassVar[int] = 10_000  # per chain, when the number is not given
+    tuning: ClassVar[int] = 400
+    hidden: tuple[str, ...] = ()  # outputs for `law` and `log_likelihood`, not for users
+
+    def __init__(
+        self,
+        domains: Mapping[str, Domain],
+        *,
+        prior: str,
+        known: Mapping[str, float] | None,
+        priors: Mapping[str, Prior | Mapping[str, Any]] | None,
+    ) -> None:
+        check_choice("prior", prior, ("weak", "reference"))
+        known, priors = known or {}, priors or {}
+        for table, names in (("known", known), ("priors", priors)):
+            for name in sorted(names.keys() - domains.keys()):
+                raise InputError(
+                    f"{table}.{name} is not a parameter of this model. {suggest(name, domains)}"
+                )
+        for name in sorted(known.keys() & priors.keys()):
+            raise InputError(f"{name} is both known and given a prior. Keep one of the two.")
+        for name, value in known.items():
+            if isinstance(value, bool) or not isinstance(value, int | float | np.number):
+                raise InputError(f"known.{name} is {value!r}. Give one number.")
+            domains[name].check(f"known.{name}", value)
+        self.domains = dict(domains)
+        self.prior = prior
+        self.known = {name: float(value) for name, value in known.items()}
+        self.priors = {name: Prior.read(name, priors[name], domains[name]) for name in priors}
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items() if value)
+        return f"{type(self).__name__}({arguments})"
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The parameters that are fitted."""
+        return tuple(name for name in self.domains if name not in self.known)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON values that identify the model; a subclass adds its own."""
+        priors = {name: prior.to_dict() for name, prior in self.priors.items()}
+        return {"prior": self.prior, "known": dict(self.known), "priors": priors}
+
+    @classmethod
+    def from_dict(cls, description: Mapping[str, Any]) -> Model:
+        """Invert `to_dict`."""
+        return cls(**description)
+
+    @abstractmethod
+    def coerce(self, data: Any) -> Any:
+        """Return `data` as this model's container, which has `sha256` and `to_frame()`."""
+
+    @abstractmethod
+    def priors_for(self, data: Any) -> dict[str, Prior]:
+        """Return every prior in use, the defaults included."""
+
+    @abstractmethod
+    def program(self, data: Any) -> Program:
+        """Return the PyMC model, or refuse data that cannot identify it.
+
+        It holds every parameter under its own name, and records the free ones.
+        """
+
+    def corrected(self, samples: Samples, data: Any, seed: int) -> Samples:
+        """Return draws of the posterior, from those of a program that may only come near it."""
+        return samples
+
+    @abstractmethod
+    def law(self, values: Values, data: Any = None) -> Any:
+        """Return the law of the draws of the scalar outputs; `{}` if all parameters are known."""
+
+    @abstractmethod
+    def observations(self, data: Any) -> Observations: ...
+
+    @abstractmethod
+    def log_likelihood(self, values: Values, data: Any) -> Array:
+        """Return the log likelihood of each observation, as (draws, observations)."""

@@ -1,0 +1,1 @@
+"""The hierarchical model of crack growth, and its programs."""

@@ -1,0 +1,214 @@
+"""The hierarchical model of crack growth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError
+from bayesinsp.data import Cracks
+from bayesinsp.data.summaries import COLUMNS, Summaries
+from bayesinsp.inference.models.base import Model, Observations, Values
+from bayesinsp.inference.models.growth.programs import readings_program, summaries_program
+from bayesinsp.inference.priors import Prior
+from bayesinsp.inference.program import Program
+from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth import geometry as shapes
+from bayesinsp.laws.growth.form import GrowthForm
+from bayesinsp.laws.growth.geometry import Geometry, Load
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
+from bayesinsp.likelihoods.readings.simulation import simulate_tests
+
+WEAK_MEDIANS = {  # of the lognormal priors on the scatters; all are free of units
+    "log_rate_sd": 0.2,
+    "log10_c_sd": 0.2 / np.log(10),
+    "rate_shape": np.pi / np.sqrt(6) / 0.2,
+    "log_initial_sd": 0.3,
+    "log_span_sd": 0.1,
+}
+WEAK_SIGMA = 1.5
+
+
+class GrowthModel(Model):
+    """Crack growth whose rate, and perhaps initial size, scatters between specimens.
+
+    It is fitted to `Cracks` (readings) or to `Summaries` (one value per specimen). The arguments
+    are the keys of a study's `[model]`; `specimen` and `measured` are those of its `[data]`.
+    Readings add `reading_sd` and `wander_sd`, which may also be `known` or have `priors`.
+
+    >>> GrowthModel("power", critical_size=1.6, known={"initial_size": 0.9}).free
+    ('exponent', 'log_rate_mean', 'log_rate_sd')
+    """
+
+    kind = "growth"
+    first_draws = 4_000
+    hidden = ("specimen_log_likelihood",)
+
+    def __init__(
+        self,
+        law: str,
+        *,
+        critical_size: float,
+        rate: str = "lognormal",
+        initial: str = "constant",
+        geometry: Geometry | None = None,
+        load: Load | None = None,
+        specimen: Specimen | None = None,
+        measured: str | None = None,
+        prior: str = "weak",
+        known: Mapping[str, float] | None = None,
+        priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
+    ) -> None:
+        self.form = GrowthForm(
+            law=law,
+            critical_size=critical_size,
+            rate=rate,
+            initial=initial,
+            geometry=geometry,
+            load=load,
+        )
+        self.setup = Setup(self.form, specimen, measured)
+        noise = dict.fromkeys(NOISE, Domain.POSITIVE)
+        super().__init__(self.form.domains | noise, prior=prior, known=known, priors=priors)
+        self.domains = self.form.domains
+        if "initial_size" in self.known:
+            self.form.check_start(self.known["initial_size"])
+
+    def to_dict(self) -> dict[str, Any]:
+        form, piece = self.form, self.setup.specimen
+        return {
+            "law": form.law,
+            "critical_size": float(form.critical_size),
+            "rate": form.rate,
+            "initial": form.initial,
+            "geometry": shapes.geometry_to_plain(form.geometry, form.critical_size),
+            "load": form.load and form.load.to_dict(),
+            "specimen": piece
+            and vars(piece)
+            | {"geometry": shapes.geometry_to_plain(piece.geometry, form.critical_size)},
+            "measured": self.setup.measured,
+            **super().to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, description: Mapping[str, Any]) -> GrowthModel:
+        keys = dict(description)
+        keys["geometry"] = shapes.geometry_from_plain(keys.get("geometry"))
+        if keys.get("load") is not None:
+            keys["load"] = Load.from_dict(keys["load"])
+        if (piece := keys.get("specimen")) is not None:
+            geometry = shapes.geometry_from_plain(piece.get("geometry"))
+            keys["specimen"] = Specimen(**piece | {"geometry": geometry})
+        return cls(**keys)
+
+    def coerce(self, data: Any) -> Tests:
+        return as_tests(data)
+
+    def priors_for(self, data: Any = None) -> dict[str, Prior]:
+        noise = [name for name in NOISE if isinstance(data, Cracks) and name not in self.known]
+        return {name: self.priors.get(name) or self._default(name) for name in (*self.free, *noise)}
+
+    def _default(self, name: str) -> Prior:
+        if name in NOISE:
+            return Prior.between(*NOISE[name], Domain.POSITIVE)
+        if name == "exponent":
+            return Prior.between(*self.form.kinetics.exponents, Domain.POSITIVE)
+        if name == "correlation":
+            return Prior("Uniform", Domain.CORRELATION, {"lower": -1.0, "upper": 1.0})
+        if name in WEAK_MEDIANS and self.prior == "weak":
+            arguments = {"mu": float(np.log(WEAK_MEDIANS[name])), "sigma": WEAK_SIGMA}
+            return Prior("LogNormal", Domain.POSITIVE, arguments)
+        return Prior.flat(self.domains[name])
+
+    def program(self, data: Tests) -> Program:
+        silent = self.setup.uninformed(data, self.known)
+        if missing := [name for name in silent if name not in self.priors]:
+            causes = "; ".join(dict.fromkeys(silent[name] for name in missing))
+            raise InputError(
+                f"The data cannot give {', '.join(missing)}: {causes}. From similar structures, "
+                f"give a value in known, or a prior such as priors.{missing[0]} = "
+                "{ between = [low, high] }."
+            )
+        if isinstance(data, Cracks):
+            return readings_program(self.setup, data, self.known, self.priors_for(data))
+        if unused := [name for name in NOISE if name in self.known or name in self.priors]:
+            raise InputError(f"{unused[0]} describes readings, but there are none. Remove it.")
+        return summaries_program(self.setup, data, self.known, self.priors_for(data))
+
+    def law(self, values: Values, data: Any = None) -> GrowthLaw:
+        given: dict[str, Any] = {**values, **self.known}
+        return GrowthLaw.from_form(
+            self.form, {name: _inside(given[name], domain) for name, domain in self.domains.items()}
+        )
+
+    def observations(self, data: Tests) -> Observations:
+        """Return one observation per specimen; for readings, it is shown by the last one."""
+        if isinstance(data, Cracks):
+            counts = np.bincount(data.specimen_index)
+            last = np.lexsort((data.time, data.specimen_index))[np.cumsum(counts) - 1]
+            columns = {"last_size": data.size[last], "last_time": data.time[last]}
+            columns["readings"] = counts.astype(np.float64)
+        else:
+            columns = {key: getattr(data, key) for key in COLUMNS if getattr(data, key) is not None}
+        name = next(iter(columns), "log_rates")
+        return Observations(
+            name=name,
+            dimension="specimen",
+            values=columns.pop(name, np.zeros(0)),
+            constants=columns,
+            labels=list(data.specimens),
+        )
+
+    def log_likelihood(self, values: Values, data: Tests) -> Array:
+        """Return each specimen's, with its own rate and initial size integrated out."""
+        if isinstance(data, Cracks):
+            return values["specimen_log_likelihood"]
+        return self._summaries_log_likelihood(self.law(values), data)
+
+    def _summaries_log_likelihood(self, law: GrowthLaw, data: Summaries) -> Array:
+        rates, starts = self.setup.log_constants(data, self.known), self.setup.starts(data)
+        location, spread = self.form.rate_scatter.location_and_spread(law)
+        total = np.zeros((law.draws, len(data)))
+        if starts is not None:
+            initial = INITIALS[self.form.initial]
+            centre, width = initial.location_and_spread(law)
+            scores = (starts - centre) / width
+            total += initial.noise.log_density(scores) - np.log(width)
+            if self.form.initial == "span":
+                correlation = law.column("correlation")
+                location = location + correlation * spread * scores
+                spread = spread * np.sqrt(1 - correlation**2)
+            else:  # the density is that of the log spans, as it is under "span"
+                total += np.log(np.log(self.form.critical_size) - starts)
+        if rates is not None:
+            noise = self.form.rate_scatter.noise
+            total += noise.log_density((rates - location) / spread) - np.log(spread)
+        return total
+
+    def simulate(
+        self, parameters: Mapping[str, float], like: Any, rng: np.random.Generator
+    ) -> Tests:
+        """Return tests drawn from this model, of the same kind and layout as `like`.
+
+        `parameters` holds those that are not known; for readings, `reading_sd` and `wander_sd` too.
+        """
+        like, given = self.coerce(like), {**parameters, **self.known}
+        needed = [*self.domains, *(NOISE if isinstance(like, Cracks) else ())]
+        if missing := [name for name in needed if name not in given]:
+            raise InputError(f"The simulation also needs {', '.join(missing)}. Give a value.")
+        law = GrowthLaw.from_form(self.form, {name: given[name] for name in self.domains})
+        return simulate_tests(law, self.setup, like, rng, given)
+
+
+def _inside(values: Array | float, domain: Domain) -> Array:
+    """Keep draws that overflowed, or were rounded on to a bound, inside the domain."""
+    low, high = np.clip(domain.value, -1e300, 1e300)
+    return np.clip(
+        values, max(np.nextafter(low, 1), 1e-300 if low == 0 else low), high * (1 - 1e-15)
+    )

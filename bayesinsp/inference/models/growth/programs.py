@@ -1,0 +1,194 @@
+"""The programs of the growth model: its data, and the coordinates in which to sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError
+from bayesinsp.data import Cracks
+from bayesinsp.data.summaries import Summaries
+from bayesinsp.inference.priors import Prior
+from bayesinsp.inference.program import Program, Stage
+from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.likelihoods.readings.setup import Setup
+
+if TYPE_CHECKING:
+    from bayesinsp.likelihoods.readings.curves import Curves
+
+GRAPHS = "bayesinsp.inference.graphs"
+DISTINCT = 50.0  # a chi-square this far above its mean leaves no weight on "no difference"
+
+Guess = tuple[float, float]  # a parameter's likely value, and the width of its usual coordinate
+
+
+def summaries_program(
+    setup: Setup, tests: Summaries, known: Mapping[str, float], priors: Mapping[str, Prior]
+) -> Program:
+    columns = {"rates": setup.log_constants(tests, known), "starts": setup.starts(tests)}
+    observed = {name: values for name, values in columns.items() if values is not None}
+    guesses: dict[str, Guess] = {}
+    for role, values in observed.items():
+        guesses |= _guesses(_names(setup)[role], values, np.full(len(values), 1e-18), priors)
+    notes = [
+        f"The specimens' {role} are all equal, so the posterior of {name} falls towards 0. If "
+        f"they were rounded, give more digits, or fix {name}."
+        for role, values in observed.items()
+        for name in _names(setup)[role][1:]
+        if name in priors and len(values) > 1 and np.ptp(values) == 0
+    ]
+    if "exponent" in priors and "rates" in observed:
+        notes.append(
+            "The exponent is uncertain, but each summary holds for one exponent only. The two are "
+            "taken as independent, which overstates the scatter of life. Fix the exponent that "
+            "the summaries were worked out with, or fit the readings."
+        )
+    data = {f"observed_{name}": values for name, values in observed.items()}
+    stage = Stage(
+        f"{GRAPHS}.growth.population:build",
+        _structure(setup, priors) | {"observed": list(observed)},
+    )
+    program = Program(stages=(stage,), data=data, start={}, outputs={}, notes=tuple(notes))
+    return program + _parameters(list(setup.form.domains), known, priors, guesses)
+
+
+def readings_program(
+    setup: Setup, cracks: Cracks, known: Mapping[str, float], priors: Mapping[str, Prior]
+) -> Program:
+    from bayesinsp.likelihoods.readings.curves import fit_curves
+
+    beliefs = {name: _belief(priors[name]) for name in ("exponent", *NOISE) if name in priors}
+    curves = fit_curves(setup, cracks, known, beliefs)
+    count, starts = len(cracks.specimens), _kind_of_start(setup, known)
+    structure = _structure(setup, priors, *NOISE) | {"starts": starts}
+    each = ["rate", "start"] if starts in ("own", "random") else ["rate"]
+    outputs = ["specimen_log_rate", "specimen_log_likelihood"]
+    program = Program(
+        stages=(Stage(f"{GRAPHS}.growth.readings:build", structure),),
+        data=curves.reduction.arrays() | _reading_constants(setup, curves),
+        start={f"specimen_{name}_offset": np.zeros(count) for name in each},
+        outputs=dict.fromkeys(outputs + ["specimen_initial_size"] * (len(each) - 1), (count,)),
+        notes=curves.notes + _exponent_notes(curves, priors),
+    )
+    names = [*setup.form.domains, *NOISE]
+    return program + _parameters(names, known, priors, _reading_guesses(setup, curves, priors))
+
+
+def _kind_of_start(setup: Setup, known: Mapping[str, float]) -> str:
+    if setup.specimen is not None:
+        return "own"
+    if setup.form.initial != "constant":
+        return "random"
+    return "known" if "initial_size" in known else "shared"
+
+
+def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
+    return {
+        "log_critical_size": np.log(setup.form.critical_size),
+        "log_load": np.array([setup.log_load(0.0), setup.log_load(1.0) - setup.log_load(0.0)]),
+        "exponent_guide": np.array([np.log(curves.exponent), *curves.exponent_variances]),
+    }
+
+
+def _reading_guesses(setup: Setup, curves: Curves, priors: Mapping[str, Prior]) -> dict[str, Guess]:
+    names, noise_width = _names(setup), 1 / np.sqrt(len(curves.log_constants) + 1)
+    guesses = {name: (curves.noise[name], noise_width) for name in NOISE}
+    guesses["exponent"] = (curves.exponent, curves.exponent_error)
+    guesses |= _guesses(names["rates"], curves.log_constants, curves.rate_errors**2, priors)
+    if setup.specimen is None:
+        starts, errors = curves.starts(setup.form)
+        guesses |= _guesses(names["starts"], starts, errors**2 + 1e-18, priors)
+    return guesses
+
+
+def _exponent_notes(curves: Curves, priors: Mapping[str, Prior]) -> tuple[str, ...]:
+    if "exponent" not in priors or curves.exponent_error < 0.35:
+        return ()
+    return (
+        "The readings say little about the exponent, so it rests largely on its prior. Check "
+        "priors.exponent, above all if the structure's sizes or stress differ from the tests'.",
+    )
+
+
+def _names(setup: Setup) -> dict[str, list[str]]:
+    """Return the names of the location and of any spread, for the rates and for the starts."""
+    form = setup.form
+    return {
+        "rates": list(form.rate_scatter.domains),
+        "starts": list(INITIALS[form.initial].domains)[:2],
+    }
+
+
+def _structure(setup: Setup, priors: Mapping[str, Prior], *further: str) -> dict[str, Any]:
+    names = _names(setup)
+    return {
+        "priors": {
+            name: priors[name].structure if name in priors else None
+            for name in dict.fromkeys(("exponent", *setup.form.domains, *further))
+        },
+        "rate_names": names["rates"],
+        "start_names": names["starts"],
+    }
+
+
+def _guesses(
+    names: list[str], values: Array, variances: Array, priors: Mapping[str, Prior]
+) -> dict[str, Guess]:
+    """Guess a location and a spread from estimates; refuse a spread that can collapse to 0."""
+    count, unit = len(values), np.log(10) if names[0] == "log10_c_mean" else 1.0
+    mean, spread = values.mean(), np.sqrt(values.var() + np.median(variances) / count + 1e-8)
+    positive = names[0] in priors and priors[names[0]].domain is Domain.POSITIVE
+    guesses = {names[0]: (np.exp(mean) if positive else mean / unit, max(spread, 0.05) / unit)}
+    if len(names) == 1 or names[1] not in priors or count == 1:
+        return guesses
+    misfit = np.sum((values - np.average(values, weights=1 / variances)) ** 2 / variances)
+    if not priors[names[1]].proper and misfit < count + DISTINCT * np.sqrt(count):
+        raise InputError(
+            f"The specimens differ too little, beside the error of their readings, for the "
+            f'reference prior to bound {names[1]}. Use prior = "weak", fix {names[1]}, or give it '
+            "a prior of your own."
+        )
+    value = 1.28 / spread if names[1] == "rate_shape" else spread / unit
+    return guesses | {names[1]: (value, 1 / np.sqrt(2 * count - 2))}
+
+
+def _parameters(
+    names: list[str],
+    known: Mapping[str, float],
+    priors: Mapping[str, Prior],
+    guesses: Mapping[str, Guess],
+) -> Program:
+    """Return each known value, and each prior with the frame of its coordinate."""
+    data: dict[str, Any] = {name: known[name] for name in names if name in known}
+    if "exponent" not in names:
+        data["exponent"] = 1.0
+    data |= {f"{name}_frame": _frame(prior, guesses.get(name)) for name, prior in priors.items()}
+    program = Program(stages=(), data=data, start={}, outputs={})
+    return sum((prior.slot(name) for name, prior in priors.items()), program)
+
+
+def _frame(prior: Prior, guess: Guess | None) -> Array:
+    if not prior.proper:
+        assert guess is not None
+        return np.array([prior.unconstrained(guess[0]), guess[1]])
+    low, middle, high = prior.quantile([0.16, 0.5, 0.84])
+    centre, width = prior.unconstrained(middle), np.ptp(prior.unconstrained([low, high])) / 2
+    if guess is None:
+        return np.array([centre, width])
+    if not prior.gaussian:
+        value = np.clip(guess[0], *prior.quantile([0.01, 0.99]))
+        return np.array([prior.unconstrained(value), min(width, 1.0)])
+    share = width**2 / (width**2 + guess[1] ** 2)
+    centre += share * np.clip(prior.unconstrained(guess[0]) - centre, -5 * width, 5 * width)
+    return np.array([centre, guess[1] * np.sqrt(share)])
+
+
+def _belief(prior: Prior) -> tuple[float, float]:
+    """Return the mean and deviation of a normal that is close to the prior of the logarithm."""
+    low, middle, high = np.log(prior.quantile([0.16, 0.5, 0.84]))
+    return float(middle), float(high - low) / 2

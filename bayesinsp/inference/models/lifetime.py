@@ -1,0 +1,288 @@
+"""The model of test lives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError, check_choice
+from bayesinsp.data import Lifetimes, as_lifetimes
+from bayesinsp.inference.models.base import Model, Observations, Values
+from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, survey
+from bayesinsp.inference.priors import Prior
+from bayesinsp.inference.program import Program, Stage
+from bayesinsp.laws.base import Domain
+from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+
+WEAK_PRECISION = (0.3, 30.0)  # central 95% of the inverse spread of log life
+SURVEY_ROWS = 200
+SPREADS = 65  # surveyed
+
+
+class LifetimeModel(Model):
+    """Lives from one `family`: weibull, exponential, lognormal, loglogistic or gamma.
+
+    Both default priors are flat in the location of log life. "reference" is also flat in the log
+    of its spread; "weak" gives the inverse spread a lognormal prior, 95% between 0.3 and 30.
+
+    >>> LifetimeModel("weibull", known={"shape": 4}).free
+    ('scale',)
+    """
+
+    kind = "lifetime"
+    hidden = ("location",)
+
+    def __init__(
+        self,
+        family: str = "weibull",
+        *,
+        prior: str = "weak",
+        known: Mapping[str, float] | None = None,
+        priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
+    ) -> None:
+        check_choice("family", family, FAMILIES)
+        self.family = family
+        self._law = FAMILIES[family]
+        self._location, self._spread = self._law.location_name(), self._law.spread_name()
+        super().__init__(self._law.domains, prior=prior, known=known, priors=priors)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.family, **super().to_dict()}
+
+    def coerce(self, data: Any) -> Lifetimes:
+        return as_lifetimes(data)
+
+    def priors_for(self, data: Any = None) -> dict[str, Prior]:
+        defaults = {name: Prior.flat(self.domains[name]) for name in self.free}
+        if self.prior == "weak" and self._spread in defaults:
+            low, high = sorted(end**self._law.spread_power for end in WEAK_PRECISION)
+            defaults[self._spread] = Prior.between(low, high, Domain.POSITIVE)
+        return defaults | self.priors
+
+    def law(self, values: Values, data: Any = None) -> LifetimeLaw:
+        given: dict[str, Any] = {**values, **self.known}
+        if "location" not in values:
+            return self._law(**{name: given[name] for name in self.domains})
+        law = self._law.from_location(values["location"], given.get(self._spread or "", 1.0))
+        if data is None or self._location in self.known or self._spread in self.free:
+            return law
+        return law.with_infinite_mean(self._heavy_tail(law, data))
+
+    def observations(self, data: Lifetimes) -> Observations:
+        """Return one observation per unit, so that leave-one-out leaves out one unit."""
+        rows = _unit_rows(data)
+        constants = {"upper": data.upper[rows], "entry": data.entry[rows]}
+        if len(rows) < data.units:
+            constants["count"] = data.count.astype(np.float64)
+        return Observations(
+            name="life", dimension="unit", values=data.lower[rows], constants=constants
+        )
+
+    def log_likelihood(self, values: Values, data: Lifetimes) -> Array:
+        rows, terms = _unit_rows(data), self.law(values).log_likelihood(data)
+        return terms[:, rows] if len(rows) == data.units else terms * data.count
+
+    def program(self, data: Lifetimes) -> Program:
+        priors, tests = self.priors_for(), data.merged()
+        self._check_bounded(tests, priors)
+        names = [self._location, self._spread or "shape"]
+        structure = {
+            "likelihood": self._law.likelihood,
+            "names": names,
+            "priors": [priors[name].structure if name in priors else None for name in names],
+            "censored": bool((~tests.exact).any() or tests.entry.any()),
+        }
+        fixed = {name: self.known.get(name, 1.0) for name in names if name not in priors}
+        program = Program(
+            stages=(Stage("bayesinsp.inference.graphs.lifetime:build", structure),),
+            data=_likelihood_data(tests) | self._frame(tests, priors) | fixed,
+            start={},
+            outputs={"location": ()},
+        )
+        return sum((prior.slot(name) for name, prior in priors.items()), program)
+
+    def _check_bounded(self, tests: Lifetimes, priors: Mapping[str, Prior]) -> None:
+        if not len(tests):
+            raise InputError(f"{tests.source} holds no lives. Give at least one.")
+        if self._location not in priors or priors[self._location].proper:
+            return
+        if not tests.failures:
+            raise self._ask_for_location("No unit failed, so the data bound life only from below")
+        if not (tests.lower > tests.entry).any():
+            raise self._ask_for_location(
+                "Every unit had cracked by its first look, so the data bound life only from above"
+            )
+
+    def _ask_for_location(self, cause: str) -> InputError:
+        return InputError(
+            f"{cause}. Give a prior on {self._location}, such as "
+            f"priors.{self._location} = {{ between = [low, high] }}, from similar structures."
+        )
+
+    def _frame(self, tests: Lifetimes, priors: Mapping[str, Prior]) -> dict[str, Array]:
+        """Return the coordinates in which to sample."""
+        tests, prior = _coarsened(tests), priors.get(self._spread or "")
+        if prior is None:
+            found = self._survey(tests, priors, np.array([self.known.get(self._spread or "", 1.0)]))
+            table = np.column_stack([found.centres, np.log(found.widths)])
+            self._check_proper(found, None)
+            return {"conditional": table, "spread_frame": np.zeros(4)}
+
+        def look(low: float, high: float) -> tuple[Array, Survey]:
+            places = np.linspace(low, high, SPREADS)
+            spreads, log_priors = prior.constrained(places), prior.log_density(places)
+            return places, self._survey(tests, priors, spreads, log_priors)
+
+        places, found = look(*self._spread_range(tests, prior))
+        for _ in range(3):  # the data may pull the spread beyond its prior's range
+            if not (prior.proper and found.visited[[0, -1]].any()):
+                break
+            ends = places[[0, -1]] + np.ptp(places) / 2 * found.visited[[0, -1]] * [-1, 1]
+            places, found = look(*ends.clip(-40, 40))
+        self._check_proper(found, prior)
+        visited = np.flatnonzero(found.visited)
+        if len(visited) < SPREADS // 4:  # the posterior is narrow: look again, closer
+            places, found = look(
+                *places[np.clip([visited[0] - 1, visited[-1] + 1], 0, SPREADS - 1)]
+            )
+        shares = np.exp(found.log_masses - found.log_masses.max())
+        centre, step = np.average(places, weights=shares), places[1] - places[0]
+        width = np.sqrt(np.average((places - centre) ** 2, weights=shares) + step**2 / 12)
+        return {
+            "conditional": np.column_stack([found.centres, np.log(found.widths)]),
+            "spread_frame": np.array([centre, width, places[0], step]),
+        }
+
+    def _spread_range(self, tests: Lifetimes, prior: Prior) -> Array:
+        """Return the range of the spread's coordinate that the prior, or else the data, allow."""
+        if prior.proper:
+            return prior.unconstrained(prior.quantile([1e-8, 1 - 1e-8])).clip(-40, 40)
+        precisions = np.array([-7.0, 7.0]) - np.log(_log_range(tests)[1])
+        return np.sort(self._law.spread_power * precisions)
+
+    def _survey(
+        self,
+        tests: Lifetimes,
+        priors: Mapping[str, Prior],
+        spreads: Array,
+        log_priors: Array | float = 0.0,
+    ) -> Survey:
+        prior, has_scale = priors.get(self._location), self._law.has_scale()
+
+        def log_density(places: Array) -> Array:
+            locations = places
+            if prior is not None and not prior.gaussian:
+                values = prior.constrained(places)
+                locations = np.log(np.maximum(values, 1e-300)) if has_scale else values
+            each = np.repeat(spreads, places.shape[1])
+            law = self._law.from_location(locations.clip(-1e300, 1e300).ravel(), each)
+            total = (law.log_likelihood(tests) @ tests.count).reshape(places.shape)
+            own = 0.0 if prior is None else prior.log_density(places)
+            return total + own + np.reshape(log_priors, (-1, 1))
+
+        ones = np.ones(len(spreads))
+        with np.errstate(all="ignore"):
+            if prior is None:
+                known = self.known[self._location]
+                centres = ones * (np.log(known) if has_scale else known)
+                masses = np.nan_to_num(log_density(centres[:, None])[:, 0], nan=-np.inf)
+                return Survey(centres, ones, masses, -np.inf * ones)
+            if not prior.gaussian:
+                ends = prior.unconstrained(prior.quantile([0.001, 0.999])).clip(-1e30, 1e30)
+                return survey(log_density, ones * ends.mean(), ones * np.ptp(ends))
+            middle, reach = _log_range(tests)
+            offsets = self._law.from_location(0.0, spreads).log_quantile([0.1, 0.5, 0.9])
+            return survey(log_density, middle - offsets[:, 1], 3 * reach + np.ptp(offsets, axis=1))
+
+    def _check_proper(self, found: Survey, prior: Prior | None) -> None:
+        """Refuse a posterior that is improper where the sampler would go."""
+        masses = found.log_masses - found.log_masses.max()
+        if prior is not None and not prior.proper:
+            level = [masses[0] > masses[4] - 0.2, masses[-1] > masses[-5] - 0.2]
+            if any(
+                flat and end > -NEGLIGIBLE for flat, end in zip(level, masses[[0, -1]], strict=True)
+            ):
+                raise InputError(
+                    f"Under the reference prior these data do not bound {self._spread}: that takes "
+                    'two distinct failures, and more after late entry. Use prior = "weak", fix '
+                    f"{self._spread}, or give it a prior of your own."
+                )
+        if (masses + found.floors > -NEGLIGIBLE).any():
+            raise self._ask_for_location(
+                "These data stay likely however short life is taken to be, as happens when every "
+                "unit entered late"
+            )
+
+    def _heavy_tail(self, law: LifetimeLaw, tests: Lifetimes) -> str | None:
+        """Tell whether the scale's posterior, under a known spread, has no finite mean.
+
+        Far above the data the likelihood falls as a power of the scale, measured here.
+        """
+        prior = self.priors_for()[self._location]
+        if prior.proper and prior.distribution not in ("StudentT", "InverseGamma"):
+            return None
+        spread = self.known.get(self._spread or "", 1.0)
+        far = np.log(tests.upper[~tests.survived].max(initial=1.0)) + np.array([200.0, 201.0])
+        terms = self._law.from_location(far, spread).log_likelihood(tests) @ tests.count
+        if np.diff(terms + prior.log_density(far))[0] < -1 - 1e-6:
+            return None
+        return f"{tests.failures} failures are too few to bound the mean life at this shape"
+
+
+def _log_range(tests: Lifetimes) -> tuple[float, float]:
+    """Return the middle of the log ages in the data, and half their range."""
+    ages = np.concatenate([tests.lower, tests.upper])
+    logs = np.log(ages[(ages > 0) & np.isfinite(ages)])
+    return float(logs.max() + logs.min()) / 2, float(np.ptp(logs)) / 2 or 0.3
+
+
+def _unit_rows(tests: Lifetimes) -> Any:
+    """Return each unit's row; with very many tied units, each row once."""
+    rows = np.arange(len(tests))
+    return np.repeat(rows, tests.count) if tests.units <= max(20_000, len(tests)) else rows
+
+
+def _coarsened(tests: Lifetimes) -> Lifetimes:
+    """Let a few rows of each kind stand for many, which is enough for a survey."""
+    if len(tests) <= SURVEY_ROWS:
+        return tests
+    rows, counts = [], []
+    for kind in (tests.exact, tests.survived, tests.interval):
+        if (index := np.flatnonzero(kind)).size:
+            groups = np.array_split(index, min(len(index), SURVEY_ROWS // 3))
+            rows += [group[len(group) // 2] for group in groups]
+            counts += [tests.count[group].sum() for group in groups]
+    return Lifetimes(tests.lower[rows], tests.upper[rows], counts, tests.entry[rows])
+
+
+def _likelihood_data(tests: Lifetimes) -> dict[str, Any]:
+    """Return log ages with counts. A late entry counts as minus one survivor."""
+    count, late = tests.count.astype(np.float64), tests.entry > 0
+    first_look = tests.interval & (tests.last_sound == 0)
+    between = tests.interval & ~first_look
+    groups = [
+        tests.lower[tests.survived],
+        tests.entry[late],
+        tests.upper[first_look],
+        tests.last_sound[between],
+        tests.upper[between],
+    ]
+    bounds = np.unique(np.concatenate(groups))
+    survivors, entries, looks, starts, ends = (np.searchsorted(bounds, ages) for ages in groups)
+
+    def tally(index: Any, rows: Any) -> Array:
+        return np.bincount(index, count[rows], len(bounds)).astype(np.float64)
+
+    return {
+        "failures": np.log(tests.lower[tests.exact]),
+        "failure_counts": count[tests.exact],
+        "bounds": np.log(bounds),
+        "survivor_counts": tally(survivors, tests.survived) - tally(entries, late),
+        "first_look_counts": tally(looks, first_look),
+        "interval_starts": starts,
+        "interval_ends": ends,
+        "interval_counts": count[between],
+    }

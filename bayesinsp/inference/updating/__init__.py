@@ -1,0 +1,1 @@
+"""Updating a posterior with findings from service."""

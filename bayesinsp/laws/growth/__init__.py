@@ -1,0 +1,1 @@
+"""Crack growth: its rates, loads and geometry, and how units scatter."""

@@ -1,0 +1,1 @@
+"""What an inspection reports about a crack of a given size."""

@@ -1,0 +1,1 @@
+"""The likelihoods of readings, trials and service histories, in NumPy."""

@@ -1,0 +1,1 @@
+"""Crack growth tests: their set-up, each specimen's curve, and simulated ones."""

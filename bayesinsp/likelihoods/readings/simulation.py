@@ -1,0 +1,102 @@
+"""Simulated crack growth tests, from the model that is fitted to real ones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError
+from bayesinsp.data import Cracks
+from bayesinsp.data.summaries import Summaries
+from bayesinsp.laws.growth.kernel import Kernel
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.wander import wander_basis
+from bayesinsp.likelihoods.readings.setup import Setup, Tests
+
+SOURCE = "simulated tests"
+FEWEST = 3  # readings that a fast crack is given before it leaves the range of sizes
+
+
+def simulate_tests(
+    law: GrowthLaw, setup: Setup, like: Tests, rng: np.random.Generator, noise: Mapping[str, float]
+) -> Tests:
+    """Return new specimens under a law of one draw, recorded as those of `like` were."""
+    form, exponent = law.form, float(law.column("exponent")[0, 0])
+    first, second = rng.standard_normal((2, len(like.specimens)))
+    if form.initial == "span":
+        second = law.correlation * first + np.sqrt(1 - law.correlation**2) * second
+    location, spread = form.rate_scatter.location_and_spread(law)
+    constants = (location + spread * form.rate_scatter.noise.from_scores(second))[0]
+    log_critical = np.log(form.critical_size)
+    starts = INITIALS[form.initial].log_size(law, first, log_critical)[0] + np.zeros(len(first))
+    log_rates = constants + setup.log_load(exponent)
+    if isinstance(like, Cracks):
+        return _readings(setup, like, exponent, starts, np.exp(log_rates), rng, noise)
+    if like.log_spans is not None and (starts >= log_critical).any():
+        raise InputError(
+            "A simulated crack starts beyond critical_size, so it has no log span. "
+            "Use smaller initial sizes."
+        )
+    return Summaries(
+        log_rates=None if like.log_rates is None else log_rates,
+        log10_c=None if like.log10_c is None else constants / np.log(10),
+        log_spans=None if like.log_spans is None else np.log(log_critical - starts),
+        source=SOURCE,
+    )
+
+
+def _readings(
+    setup: Setup,
+    like: Cracks,
+    exponent: float,
+    starts: Array,
+    rates: Array,
+    rng: np.random.Generator,
+    noise: Mapping[str, float],
+) -> Cracks:
+    """Keep the fixed column of `like`. A test ends at its largest size, or the critical size."""
+    index, timed, own = like.specimen_index, setup.timed(like), setup.specimen is not None
+    largest = like.size.max() if own else max(like.size.max(), setup.form.critical_size)
+    kernel = Kernel(setup.tested_form(largest).drive, exponent)
+    origins = np.zeros(len(rates))
+    if own:
+        starts, origins = np.log(-_most(index, -like.size)), -_most(index, -like.time)
+    initial = kernel.damage(starts)
+    if timed:
+        times = (kernel.damage(np.log(like.size)) - initial[index]) / rates[index]
+        kept = times >= 0 if own else times > 0
+    else:
+        times, kept = _times_in_range(index, like.time - origins[index], -initial / rates)
+    index, times, sizes = index[kept], times[kept], like.size[kept]
+    records = np.maximum(_most(index, times, len(rates)), 1e-300)
+    damages = initial[index] + rates[index] * times
+    top = float(kernel.log_size(damages.max(keepdims=True, initial=initial.min()))[0])
+    end = top if own else min(top, np.log(setup.form.critical_size))
+    basis = wander_basis(kernel, starts, end, top, index, damages)
+    waves = noise["wander_sd"] * rng.standard_normal((len(rates), basis.shape[1]))
+    lead = np.sum(basis * waves[index], axis=1) / rates[index]
+    errors = noise["reading_sd"] * rng.standard_normal(len(index))
+    if timed:
+        times = times - lead + records[index] * errors
+        origins = np.maximum(origins, _most(index, -times, len(rates))) if own else origins
+    else:
+        sizes = np.exp(kernel.log_size(initial[index] + rates[index] * (times + lead)) + errors)
+    times = times + origins[index]
+    seen = (times >= 0) & (sizes > 0) & np.isfinite(sizes)
+    return Cracks(like.specimen[kept][seen], times[seen], sizes[seen], source=SOURCE)
+
+
+def _times_in_range(index: Any, times: Array, exits: Array) -> tuple[Array, Any]:
+    """Drop the times after each crack's exit; read a crack more often if too few would be left."""
+    kept = times <= exits[index]
+    hurried = np.bincount(index, kept) < np.minimum(np.bincount(index), FEWEST)
+    scales = np.where(hurried, exits / np.maximum(_most(index, times), 1e-300), 1.0)
+    return times * scales[index], (kept | hurried[index]) & (exits[index] > 0)
+
+
+def _most(index: Any, values: Array, count: int | None = None) -> Array:
+    most = np.full(count or int(index.max()) + 1, -np.inf)
+    np.maximum.at(most, index, values)
+    return most

@@ -1,0 +1,1 @@
+"""Inspection records from service, and their probability under a law."""

@@ -1,0 +1,127 @@
+"""Whether the findings are what the tests led one to expect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.laws.base import LifeLaw
+from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.likelihoods.service.histories import Histories, Look, Spell
+from bayesinsp.likelihoods.service.inspection import Inspection
+from bayesinsp.likelihoods.service.spells import spells_under
+
+SIGNIFICANCE = 0.01
+COST, FEWEST_DRAWS, MOST_DRAWS = 5e7, 32, 20_000
+ASTRAY = 12.5  # a shortfall in log density, as of a reading five measurement errors off
+SIZE_MARGIN = 2.0  # a crack is taken to be this many measurement errors under its measured size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surprise:
+    """Predictive probabilities under the law of the tests alone.
+
+    `earliest` is that of some detail cracking as early as the one in `unit` did. `as_many` and
+    `as_few` are those of at least, and at most, the number of cracks and failures that were seen.
+    `astray` has the units whose measured sizes do not lie on any one curve of the law.
+    """
+
+    events: int
+    earliest: float
+    unit: str | None
+    as_many: float
+    as_few: float
+    astray: tuple[str, ...] = ()
+
+    @property
+    def p_value(self) -> float:
+        return min(self.earliest, self.as_many, self.as_few)
+
+    @property
+    def contradicts(self) -> bool:
+        return self.p_value < SIGNIFICANCE
+
+
+def surprise(law: LifeLaw, histories: Histories, inspection: Inspection | None) -> Surprise:
+    """Compare the findings with `law`, which must not have seen them."""
+    eventful = np.flatnonzero([spell.eventful for spell in histories.spells])
+    quiet = [_quiet(spell, 0) for spell in histories.spells]
+    through = [_quiet(histories.spells[at], 1) for at in eventful]
+    likelihood: Any = spells_under(quiet + through, inspection)
+    most = int(np.clip(COST / likelihood.cost(law), FEWEST_DRAWS, MOST_DRAWS))
+    law = law if law.draws <= most else law.thinned(most)
+    hazards = -likelihood.log_likelihood(law).clip(-700, 0)
+    before, after = hazards[:, : len(quiet)], hazards[:, len(quiet) :]
+    last = np.maximum(after - before[:, eventful], 1e-12)
+    exposure = before @ histories.counts + (1 - last / np.expm1(last)) @ histories.counts[eventful]
+    events = int(histories.counts[eventful].sum())
+    earliest, unit = 1.0, None
+    if events:
+        if inspection is not None and isinstance(law, GrowthLaw):
+            spells = [histories.spells[at] for at in eventful]
+            after = np.minimum(after, _size_hazards(law, spells, inspection))
+        chances = law.mean(-np.expm1(-histories.counts.sum() * after))
+        earliest = float(chances.min())
+        unit = histories.findings.units[histories.examples[eventful[chances.argmin()]].unit]
+    return Surprise(
+        events=events,
+        earliest=earliest,
+        unit=unit,
+        as_many=float(law.mean(special.gammainc(events, exposure))) if events else 1.0,
+        as_few=float(law.mean(special.gammaincc(events + 1, exposure))),
+        astray=() if inspection is None else _astray(law, histories, inspection),
+    )
+
+
+def _astray(law: Any, histories: Histories, inspection: Inspection) -> tuple[str, ...]:
+    """Return the units whose earlier sizes are all but impossible, given their last one."""
+    pairs, errors, units = [], [], []
+    for spell, origin in zip(histories.spells, histories.examples, strict=True):
+        if earlier := [at for at, look in enumerate(spell.looks) if look.size][:-1]:
+            looks = (
+                x._replace(size=0.0) if at in earlier else x for at, x in enumerate(spell.looks)
+            )
+            pairs += [spell, spell._replace(looks=tuple(looks))]
+            errors.append(len(earlier))
+            units.append(histories.findings.units[origin.unit])
+    if not pairs or inspection.size_sd is None:
+        return ()
+    draws = law if law.exact else law.thinned(FEWEST_DRAWS)
+    logs = spells_under(pairs, inspection).log_likelihood(draws).clip(-1e300, None)
+    whole, last = special.logsumexp(logs, axis=0).reshape(-1, 2).T
+    expected = -np.array(errors) * np.log(inspection.size_sd * np.sqrt(2 * np.pi * np.e))
+    return tuple(
+        unit for unit, gap in zip(units, expected - whole + last, strict=True) if gap > ASTRAY
+    )
+
+
+def _quiet(spell: Spell, further: int) -> Spell:
+    """Return the spell up to its first event; with `further`, as if that had not happened."""
+    if not spell.eventful:
+        return spell
+    first = spell.first_find
+    if first is None:
+        return Spell(spell.looks, spell.end)
+    looks = tuple(Look(look.age) for look in spell.looks[: first + further])
+    return Spell(looks, looks[-1].age if looks else 0.0)
+
+
+def _size_hazards(law: GrowthLaw, spells: list[Spell], inspection: Inspection) -> Array:
+    """Return minus the log probability that a crack stays under its measured size, or survives."""
+    hazards = np.full((law.draws, len(spells)), np.inf)
+    nodes = law.nodes
+    for index, spell in enumerate(spells):
+        margin = SIZE_MARGIN * (inspection.size_sd or 0.0)
+        reached = [(look.size - margin, look.age) for look in spell.looks if look.size > margin]
+        for size, age in [*reached[-2:], *([(np.inf, spell.end)] if spell.failed else [])]:
+            for rows, part in law.blocks(len(nodes.weights) + len(law.form.drive.knots)):
+                cohort = part.cohort(nodes.initial, nodes.stress)
+                above = cohort.noise.survival(cohort.standardised(cohort.damage_to(size), age))
+                chance = np.broadcast_to(above, (len(above), len(nodes.weights))) @ nodes.weights
+                hazard = -np.log1p(-np.minimum(chance, 1 - 1e-16))
+                hazards[rows, index] = np.minimum(hazards[rows, index], hazard)
+    return hazards

@@ -1,0 +1,1 @@
+"""The chapter on a fleet programme, and its pictures."""

@@ -1,0 +1,1 @@
+"""The chapter on a maintenance plan, and its pictures."""

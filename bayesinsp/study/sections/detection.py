@@ -1,0 +1,230 @@
+"""The `[detection]` section: how well an inspection finds a crack."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bayesinsp.baselines.detection import HandbookSizes, fit_trials
+from bayesinsp.core.errors import InputError, NotApplicableError
+from bayesinsp.core.result import TRUSTED_ERROR
+from bayesinsp.data import Detections
+from bayesinsp.inference.fitting import Fit, fit
+from bayesinsp.inference.models.detection import DetectionModel
+from bayesinsp.laws.inspection.detection import (
+    LINKS,
+    SCALES,
+    DetectionLaw,
+    ExponentialDetection,
+    ThresholdDetection,
+)
+from bayesinsp.likelihoods.trials import WEAK_TREND, DetectionForm, Trials
+from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
+from bayesinsp.reporting.detection import curve_table, detection_chapter
+from bayesinsp.reporting.style import number, percent
+from bayesinsp.study.parts import Outcome, Section
+from bayesinsp.study.tables import FileTable, Positive
+
+if TYPE_CHECKING:
+    from bayesinsp.study.context import Context
+
+_FILE_KEYS = tuple(key for key in FileTable.model_fields if key != "failed_value")
+_SIGNAL_KEYS = ("decision_threshold", "floor", "ceiling", "signal_scale")
+_NEEDED = {
+    "threshold": ("size",),
+    "exponential": ("mean_size",),
+    "hit_miss": ("file",),
+    "signal": ("file", "decision_threshold"),
+}
+_DEFAULTS = {
+    "hit_miss": {"link": "logit", "size_scale": "log"},
+    "signal": {"size_scale": "log", "signal_scale": "linear"},
+}
+_OPTIONAL = {"hit_miss": _FILE_KEYS, "signal": _FILE_KEYS + _SIGNAL_KEYS}
+_MOST_TRIALS_COMPARED = 20_000
+_CLEARLY_BETTER = 5.0  # in log likelihood: a ratio of about 150
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectionLaws:
+    """The detection law of each method, with what it was fitted to."""
+
+    laws: Mapping[str, DetectionLaw]
+    fit: Fit | None = None
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    data: Detections | None = None
+    handbook: HandbookSizes | None = None
+
+
+class DetectionSection(Section, FileTable):
+    """The probability that an inspection finds a crack: stated, or fitted to trials."""
+
+    kind: Literal["threshold", "exponential", "hit_miss", "signal"] = Field(
+        description="A stated `threshold` or `exponential` curve, or a curve fitted to `hit_miss` "
+        "trials or to `signal` readings."
+    )
+    size: Positive | None = Field(
+        None, description="For `threshold`: every crack of this size is found, and no smaller one."
+    )
+    mean_size: Positive | None = Field(
+        None, description="For `exponential`: the chance of a find is 1 − exp(−size / mean_size)."
+    )
+    link: Literal["logit", "probit", "cloglog", "loglog"] | None = Field(
+        None, description="For `hit_miss`: the shape of the curve; `logit` unless given."
+    )
+    size_scale: Literal["log", "linear"] | None = Field(
+        None, description="Whether a fitted curve is in ln(size) or size; `log` unless given."
+    )
+    decision_threshold: float | None = Field(
+        None, description="For `signal`: the signal above which a crack counts as found."
+    )
+    floor: float | None = Field(
+        None, description="For `signal`: a signal at or under this is lost in the noise."
+    )
+    ceiling: float | None = Field(
+        None, description="For `signal`: a signal at or over this is saturated."
+    )
+    signal_scale: Literal["log", "linear"] | None = Field(
+        None, description="For `signal`: the scale of the regression; `linear` unless given."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_defaults(cls, given: Any) -> Any:
+        return _DEFAULTS.get(str(given.get("kind")), {}) | given if type(given) is dict else given
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        kind, given = self.kind, self.model_dump(exclude_none=True, exclude={"kind"})
+        allowed = {*_NEEDED[kind], *_DEFAULTS.get(kind, ()), *_OPTIONAL.get(kind, ())}
+        if missing := [key for key in _NEEDED[kind] if key not in given]:
+            raise ValueError(f'kind = "{kind}" needs {" and ".join(missing)}. Give it.')
+        if extra := [key for key in given if key not in allowed]:
+            raise ValueError(f'{extra[0]} does not apply to kind = "{kind}". Remove it.')
+        DetectionForm(**self.form())
+        return self
+
+    def form(self) -> dict[str, Any]:
+        return self.model_dump(include={"link", "size_scale", *_SIGNAL_KEYS}, exclude_none=True)
+
+    def trials(self, context: Context) -> Trials:
+        """Read the column that this kind needs, though the file may hold the other too."""
+        unwanted = "hit" if self.kind == "signal" else "signal"
+        if unwanted in (self.columns or {}):
+            raise InputError(
+                f'columns.{unwanted} does not apply to kind = "{self.kind}". Remove it.'
+            )
+        table = self.model_copy(update={"columns": {**(self.columns or {}), unwanted: "none"}})
+        trials = DetectionForm(**self.form()).trials(table.read(Detections, context.folder))
+        trials.check()
+        return trials
+
+    def check(self, context: Context) -> None:
+        if self.file is not None:
+            self.trials(context)
+
+    def laws(self, context: Context) -> DetectionLaws:
+        if self.size is not None:
+            return DetectionLaws(laws={"known": ThresholdDetection(self.size)})
+        if self.mean_size is not None:
+            return DetectionLaws(laws={"known": ExponentialDetection(self.mean_size)})
+        trials = self.trials(context)
+        posterior = self._fit(context, trials)
+        found = DetectionLaws(laws={"bayes": posterior.law}, fit=posterior, data=trials.data)
+        try:
+            handbook = fit_trials(trials)
+        except NotApplicableError as reason:
+            return replace(found, skipped={"plugin": str(reason)})
+        return replace(found, laws={**found.laws, "plugin": handbook.law}, handbook=handbook)
+
+    def _fit(self, context: Context, trials: Trials) -> Fit:
+        sampler, model = context.study.sampler, DetectionModel(**self.form())
+        only_fit = context.specification is None or not context.specification.free
+        if only_fit and context.options.posterior is not None:
+            return context.saved(model, trials.data)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the results say it
+            return fit(
+                model,
+                trials.data,
+                seed=context.seed + 1,  # its draws are paired with the model's, so must differ
+                chains=sampler.chains,
+                draws=sampler.draws,
+                until=detection_sizes if trials.shows_trend and not sampler.draws else None,
+            )
+
+    def run(self, context: Context) -> Outcome:
+        evidence = context.detection_evidence
+        sizes: dict[str, DetectionSizes] = {
+            method: evidence.handbook if method == "plugin" else detection_sizes(law)
+            for method, law in context.detections.items()
+        }
+        trials = evidence.data and DetectionForm(**self.form()).trials(evidence.data)
+        forms = _other_forms(trials)
+        return Outcome(
+            results={method: _figures(result) for method, result in sizes.items()},
+            plans=sizes,
+            skipped=evidence.skipped,
+            tables={"detection": curve_table(sizes, trials)},
+            chapters=[detection_chapter(sizes, trials, forms, context.labels)],
+            warnings=_warnings(sizes["bayes"], trials, forms) if trials else (),
+            doubts=_doubts(sizes["bayes"], trials) if trials else (),
+        )
+
+
+def _figures(sizes: DetectionSizes) -> dict[str, float]:
+    names = FIGURES if sizes.law.exact else (*FIGURES, *(f"{name}_error" for name in FIGURES))
+    return {name: getattr(sizes, name) for name in names}
+
+
+def _other_forms(trials: Trials | None) -> dict[DetectionForm, HandbookSizes]:
+    """Fit every link and scale by maximum likelihood, to show how much the choice matters."""
+    if trials is None or len(trials.x) > _MOST_TRIALS_COMPARED:
+        return {}
+    key, choices = ("signal_scale", SCALES) if trials.form.has_signal else ("link", tuple(LINKS))
+    fits = {}
+    for size_scale, choice in product(SCALES, choices):
+        with contextlib.suppress(InputError):  # such as a logarithm of a negative signal
+            changes: dict[str, Any] = {"size_scale": size_scale, key: choice}
+            form = replace(trials.form, **changes)
+            fits[form] = fit_trials(form.trials(trials.data))
+    return fits
+
+
+def _doubts(sizes: DetectionSizes, trials: Trials) -> list[str]:
+    if not trials.shows_trend:
+        return [WEAK_TREND]
+    if sizes.relative_error > TRUSTED_ERROR:
+        error = percent(min(sizes.relative_error, 1.0))
+        return [f"The Monte Carlo error of a90/95 is {error}. Raise sampler.draws, or add trials."]
+    return []
+
+
+def _warnings(
+    sizes: DetectionSizes, trials: Trials, forms: Mapping[DetectionForm, HandbookSizes]
+) -> list[str]:
+    found = []
+    if trials.form in forms:
+        best = max(forms, key=lambda form: forms[form].log_likelihood)
+        if forms[best].log_likelihood - forms[trials.form].log_likelihood > _CLEARLY_BETTER:
+            key = "signal_scale" if best.has_signal else "link"
+            found.append(
+                f'The detection trials fit much better with size_scale = "{best.size_scale}" and '
+                f'{key} = "{getattr(best, key)}", which put a90 at {number(forms[best].a90)}.'
+            )
+    if sizes.a90_95 > (largest := trials.data.size.max()):
+        found.append(
+            f"a90/95 is {number(sizes.a90_95)}, but the largest crack in the trials is "
+            f"{number(largest)}, so it is an extrapolation. Add trials on larger cracks."
+        )
+    if (at_zero := float(sizes.law.mean(sizes.law.probability([0.0]))[0])) > 0.05:
+        found.append(
+            f"The detection curve finds a crack of size 0 with probability {percent(at_zero)}, "
+            'which flatters early inspections. Use size_scale = "log".'
+        )
+    return found

@@ -1,0 +1,165 @@
+"""The `[model]` and `[data]` tables of a crack growth study."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from bayesinsp.baselines.growth.estimates import pivotal_growth, two_stage
+from bayesinsp.baselines.growth.residuals import FittedCurves
+from bayesinsp.data import Cracks
+from bayesinsp.data.summaries import COLUMNS, Summaries
+from bayesinsp.inference.models.growth.model import GrowthModel
+from bayesinsp.laws.growth.geometry import geometry_from_plain
+from bayesinsp.reporting.growth import growth_chapter, specimens_table
+from bayesinsp.study.parts import DataTable, ModelTable, Outcome
+from bayesinsp.study.tables import NonNegative, Positive, Table
+
+if TYPE_CHECKING:
+    from bayesinsp.study.context import Context
+
+LARGEST_MISFIT, LARGEST_SCATTER = 0.03, 0.08  # as shares of a test's duration
+
+
+def _checked_geometry(value: Any) -> Any:
+    geometry_from_plain(value)
+    return value
+
+
+GeometryKey = Annotated[Any, BeforeValidator(_checked_geometry)]
+
+
+class SpecimenTable(Table):
+    """The test piece, where it is not the structure."""
+
+    geometry: GeometryKey = Field(None, description="The test piece's; as `model.geometry`.")
+    stress_range: Positive | None = Field(None, description="The stress range of the tests.")
+    cycles_per_time: Positive = Field(1.0, description="Cycles in one unit of the tests' time.")
+
+
+class GrowthData(DataTable):
+    log_rates: list[float] | None = Field(None, description="ln Q of each tested crack.")
+    log_spans: list[float] | None = Field(
+        None, description="ln ln(critical size / initial size) of each tested crack."
+    )
+    log10_c: list[float] | None = Field(None, description="log10 C of each tested crack.")
+    measured: Literal["size", "time"] | None = Field(
+        None, description="The measured column. By default, the one that does not repeat."
+    )
+    specimen: SpecimenTable | None = Field(
+        None,
+        description="The test piece, if it is not the structure. Its rate constants then carry "
+        "over, and its notch does not. It is left empty under a law other than `paris`.",
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.one_of("file", "dataset", "log_rates", "log10_c", required=self.log_spans is None)
+        self.one_of("file", "dataset", "log_spans", required=False)
+        if self.measured is not None and self.file is None and self.dataset is None:
+            raise ValueError("measured describes readings, but these are summaries. Remove it.")
+        return self
+
+    def load(self, folder: Path) -> Cracks | Summaries:
+        if self.file is not None or self.dataset is not None:
+            return self.stored(Cracks, folder)
+        return Summaries(**{name: getattr(self, name) for name in COLUMNS}, source="[data]")
+
+
+class DesignTable(Table):
+    """A design on a two-slope S-N curve, from which the stress range follows."""
+
+    log10_intercepts: list[float] = Field(description="Of the two branches, steeper one first.")
+    slopes: list[Positive] = Field(description="The inverse slopes of the two branches.")
+    knee_cycles: Positive = Field(description="The cycles at which the second branch begins.")
+    fatigue_factor: Positive = Field(description="The fatigue design factor on life.")
+    life: Positive = Field(description="The design life, in the study's unit of time.")
+
+
+class LoadTable(Table):
+    """The loading of the structure, for the Paris law."""
+
+    stress_range: Positive | None = Field(None, description="The mean equivalent stress range.")
+    design: DesignTable | None = Field(None, description="The design that implies the range.")
+    stress_cov: NonNegative = Field(
+        0.0, description="The coefficient of variation of the stress between units in service."
+    )
+    cycles_per_time: Positive = Field(1.0, description="Load cycles in one unit of time.")
+    threshold: NonNegative = Field(
+        0.0, description="The stress intensity range under which a crack stops."
+    )
+    toughness: Positive | None = Field(
+        None, description="The stress intensity range at which the part fails."
+    )
+
+    @model_validator(mode="after")
+    def _one_stress(self) -> Self:
+        self.one_of("stress_range", "design")
+        return self
+
+
+class GrowthTable(ModelTable):
+    data_table: ClassVar[type[DataTable]] = GrowthData
+
+    law: str = Field(
+        description="`exponential` (da/dt = Q a), `power` (Q a^`exponent`) or `paris` "
+        "(C (Y stress √(πa))^`exponent` per cycle)."
+    )
+    critical_size: Positive = Field(description="The crack size at which life ends.")
+    rate: Literal["lognormal", "weibull"] = Field(
+        "lognormal",
+        description="How Q or C scatters: `log_rate_mean` and `log_rate_sd` (under the Paris law "
+        "`log10_c_mean` and `log10_c_sd`), or `rate_scale` and `rate_shape`.",
+    )
+    initial: Literal["constant", "exponential", "lognormal", "span"] = Field(
+        "constant",
+        description="The size at time 0: `initial_size`; `initial_size_mean`; `log_initial_mean` "
+        "and `log_initial_sd`; or `log_span_mean`, `log_span_sd` and `correlation`.",
+    )
+    geometry: GeometryKey = Field(
+        None,
+        description="The Paris law's Y: a number, `{ coefficient, power, reference_size }`, "
+        "`{ sizes, factors }` or `{ plate_width }`.",
+    )
+    load: LoadTable | None = Field(None, description="The Paris law's loading.")
+
+    def specification(self, data: GrowthData | None) -> GrowthModel:
+        keys = self.model_dump(exclude={"kind"})
+        if data is not None:
+            keys |= data.model_dump(include={"specimen", "measured"})
+        return GrowthModel.from_dict(keys)
+
+    def baselines(self, model: GrowthModel, data: Any) -> Mapping[str, Callable[[], Any]]:
+        return {
+            "pivotal": lambda: pivotal_growth(model, data),
+            "plugin": lambda: two_stage(model, data),
+        }
+
+    def review(self, context: Context) -> Outcome:
+        model, fit = context.specification, context.tested.fit
+        assert isinstance(model, GrowthModel)
+        curves, tables, results, warnings = None, {}, {}, []
+        if fit is not None and isinstance(fit.data, Cracks):
+            curves = FittedCurves.from_draws(model, fit.data, fit.samples.values)
+            results["shared_misfit"] = curves.misfit
+            tables["specimens"] = specimens_table(fit)
+            warnings = _misfit_warnings(curves)
+        law = next(iter(context.laws.values()))
+        chapter = growth_chapter(model, law, fit, curves, context.labels)
+        return Outcome(results=results, tables=tables, chapters=[chapter], warnings=warnings)
+
+
+def _misfit_warnings(curves: FittedCurves) -> list[str]:
+    remedy = "Look at the residuals, and check the law, the geometry and any known exponent."
+    if curves.misfit > LARGEST_MISFIT:
+        return [
+            f"The specimens all leave their curves in the same way, by up to {curves.misfit:.0%} "
+            f"of a test's duration, so the time between two crack sizes may be off. {remedy}"
+        ]
+    if (scatter := float(np.std(curves.leads))) > LARGEST_SCATTER:
+        return [f"The readings miss their curves by {scatter:.0%} of a test's duration. {remedy}"]
+    return []

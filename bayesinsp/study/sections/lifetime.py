@@ -1,0 +1,84 @@
+"""The `[model]` and `[data]` tables of a lifetime study."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import Field, model_validator
+
+from bayesinsp.baselines.goodness import anderson_darling
+from bayesinsp.baselines.likelihood import maximum_likelihood
+from bayesinsp.baselines.pivots import pivotal
+from bayesinsp.baselines.residuals import predictive_p_value
+from bayesinsp.core.errors import NotApplicableError
+from bayesinsp.data import Lifetimes
+from bayesinsp.inference.models.lifetime import LifetimeModel
+from bayesinsp.reporting.lifetime import tests_chapter
+from bayesinsp.study.parts import DataTable, ModelTable, Outcome
+from bayesinsp.study.tables import Positive
+
+if TYPE_CHECKING:
+    from bayesinsp.study.context import Context
+
+SIGNIFICANCE = 0.05
+
+
+class LifetimeData(DataTable):
+    failures: list[Positive] | None = Field(None, description="The ages at failure.")
+    survivors: list[Positive] | None = Field(None, description="The ages of units that survived.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.one_of("file", "dataset", "survivors" if self.failures is None else "failures")
+        return self
+
+    def load(self, folder: Path) -> Lifetimes:
+        if self.file is not None or self.dataset is not None:
+            return self.stored(Lifetimes, folder)
+        return Lifetimes.from_failures(self.failures or [], self.survivors or [])
+
+
+class LifetimeTable(ModelTable):
+    data_table = LifetimeData
+
+    family: str = Field(
+        "weibull",
+        description="`weibull` or `gamma` (parameters `scale`, `shape`), `exponential` (`scale`), "
+        "`lognormal` or `loglogistic` (`log_mean`, `log_sd`).",
+    )
+
+    def specification(self, data: Any) -> LifetimeModel:
+        return LifetimeModel(self.family, prior=self.prior, known=self.known, priors=self.priors)
+
+    def baselines(self, model: Any, data: Any) -> Mapping[str, Callable[[], Any]]:
+        return {
+            "pivotal": lambda: pivotal(data, model.family, known=model.known),
+            "plugin": lambda: maximum_likelihood(data, model.family, known=model.known),
+        }
+
+    def review(self, context: Context) -> Outcome:
+        if (fit := context.tested.fit) is None:
+            return Outcome()
+        tests, laws = fit.data, context.tested.laws
+        p_value, error = predictive_p_value(fit.law, tests, seed=context.seed)
+        results: dict[str, Any] = {"predictive_p_value": p_value, "predictive_p_value_error": error}
+        skipped, test = {}, None
+        try:
+            test = anderson_darling(tests, self.family, known=self.known)
+            results["anderson_darling"] = asdict(test)
+        except NotApplicableError as reason:
+            skipped["anderson_darling"] = str(reason)
+        level = min(p_value, test.significance if test else 1.0)
+        misfit = (
+            f"The lives fit this {self.family} model badly (significance {level:.2g}). Look at the "
+            "probability plot, and check the family, the known values and the priors."
+        )
+        return Outcome(
+            results=results,
+            skipped=skipped,
+            chapters=[tests_chapter(tests, laws, test, p_value, context.labels)],
+            warnings=[misfit] if level < SIGNIFICANCE else [],
+        )

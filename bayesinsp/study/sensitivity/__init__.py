@@ -1,0 +1,1 @@
+"""`--sensitivity`: how far the decision moves under other families and priors."""

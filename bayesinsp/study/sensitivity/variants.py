@@ -1,0 +1,154 @@
+"""The other families and priors that a study might as well have used."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from bayesinsp.data import Cracks
+from bayesinsp.inference.fitting import Fit
+from bayesinsp.inference.models.base import Model
+from bayesinsp.inference.models.growth.model import GrowthModel
+from bayesinsp.inference.models.lifetime import LifetimeModel
+from bayesinsp.laws.inspection.detection import LINKS, SCALES
+from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+
+Conversions = Mapping[str, tuple[str, Callable[[float], float]]]  # to a new name and value
+
+ENDS = np.array([0.025, 0.975])
+WIDER = 2.0
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Changes to the keys of one `table`: "model" or "detection"."""
+
+    name: str
+    table: str
+    changes: Mapping[str, Any]
+
+
+def model_variants(model: Model, fit: Fit, data: Any) -> Iterator[Variant]:
+    """Known values and priors carry over to another family at the same median and spread."""
+    if isinstance(model, LifetimeModel):
+        yield from _families(model, fit)
+    elif isinstance(model, GrowthModel):
+        yield from _growth_forms(model, fit, data)
+    yield from _priors(model, data)
+
+
+def detection_variants(section: Any) -> Iterator[Variant]:
+    key, choices = ("link", LINKS) if section.kind == "hit_miss" else ("signal_scale", SCALES)
+    for name, values in ((key, choices), ("size_scale", SCALES)):
+        for value in (value for value in values if value != getattr(section, name)):
+            label = f"detection: {value} {name.replace('_', ' ')}"
+            yield Variant(label, "detection", {name: value})
+
+
+def _priors(model: Model, data: Any) -> Iterator[Variant]:
+    other = "reference" if model.prior == "weak" else "weak"
+    if model.from_dict(model.to_dict() | {"prior": other}).priors_for(data) != model.priors_for(
+        data
+    ):
+        yield Variant(f"{other} prior", "model", {"prior": other})
+    if not model.priors:
+        return
+    wider = {}
+    for name, prior in model.priors.items():
+        free = prior.flat(prior.domain)  # its coordinate has no bounds but the parameter's own
+        ends = free.unconstrained(prior.quantile(ENDS))
+        ends = free.constrained(ends.mean() + WIDER * (ends - ends.mean()))
+        wider[name] = {"between": ends.tolist()}
+    yield Variant("your priors twice as wide", "model", {"priors": wider})
+    yield Variant("without your priors", "model", {"priors": {}})
+
+
+def _converted(model: Model, conversions: Conversions) -> dict[str, Any]:
+    """Return the model's `known` and `priors`; a converted prior keeps its central 95%."""
+    known = {name: value for name, value in model.known.items() if name not in conversions}
+    priors = {name: p.to_dict() for name, p in model.priors.items() if name not in conversions}
+    for name, (other, convert) in conversions.items():
+        if name in model.known:
+            known[other] = convert(model.known[name])
+        elif name in model.priors:
+            priors[other] = {"between": sorted(map(convert, model.priors[name].quantile(ENDS)))}
+    return {"known": known, "priors": priors}
+
+
+def _families(model: LifetimeModel, fit: Fit) -> Iterator[Variant]:
+    own = FAMILIES[model.family]
+    spread = own.spread_name()
+    typical = 1.0 if spread is None else float(np.median(fit.law.parameters[spread]))
+    for family, other in FAMILIES.items():
+        unshaped = other.spread_name() is None
+        if other is own or (unshaped and spread in {*model.known, *model.priors}):
+            continue
+        changes = _converted(model, _life_conversions(own, other, typical))
+        yield Variant(family, "model", {"family": family, **changes})
+
+
+def _life_conversions(
+    own: type[LifetimeLaw], other: type[LifetimeLaw], typical: float
+) -> Conversions:
+    """Match the interquartile range of log life, and the median at the `typical` spread."""
+
+    def quartiles(family: type[LifetimeLaw], spread: float) -> Any:
+        return family.from_location(0.0, spread).log_quantile([0.25, 0.5, 0.75])[0]
+
+    def spread(value: float) -> float:
+        if other.spread_name() is None:
+            return 1.0
+        wanted = np.clip(np.ptp(quartiles(own, value)), 1e-5, 1e3)
+        return math.exp(brentq(lambda x: np.ptp(quartiles(other, math.exp(x))) - wanted, -15, 25))
+
+    def location(value: float) -> float:
+        median = (math.log(value) if own.has_scale() else value) + quartiles(own, typical)[1]
+        moved = float(median - quartiles(other, spread(typical))[1])
+        return math.exp(min(moved, 700.0)) if other.has_scale() else moved
+
+    conversions = {own.location_name(): (other.location_name(), location)}
+    if (name := own.spread_name()) and (new := other.spread_name()):
+        conversions[name] = (new, spread)
+    return conversions
+
+
+def _growth_forms(model: GrowthModel, fit: Fit, data: Any) -> Iterator[Variant]:
+    form = model.form
+    rate = "weibull" if form.rate == "lognormal" else "lognormal"
+    if form.initial != "span":  # the span is jointly normal with the log rate
+        changes = _converted(model, _rate_conversions(model, fit))
+        yield Variant(f"{rate} rate", "model", {"rate": rate, **changes})
+    stated = {*model.known, *model.priors}
+    stated &= {"exponent", next(iter(form.rate_scatter.domains))}  # tied to one law
+    if isinstance(data, Cracks) and form.law != "paris" and not stated:
+        law = "power" if form.law == "exponential" else "exponential"
+        yield Variant(f"{law} law", "model", {"law": law})
+
+
+def _rate_conversions(model: GrowthModel, fit: Fit) -> Conversions:
+    """Match the median and the interquartile range of the log rate, as for lives."""
+    rates, form = model.form.kinetics.rates, model.form
+    mean, deviation = rates["lognormal"].domains
+    unit = math.log(10) if form.kinetics.loaded else 1.0
+    ratio = math.log(math.log(4) / math.log(4 / 3)) / (2 * special.ndtri(0.75))  # sd times shape
+    spread = float(np.median(form.rate_scatter.location_and_spread(fit.law)[1]))
+    shift = math.log(math.log(2)) * (spread if form.rate == "weibull" else spread / ratio)
+
+    def inverse(value: float) -> float:
+        return float(ratio / (unit * value))
+
+    if form.rate == "weibull":
+        return {
+            "rate_scale": (mean, lambda scale: (math.log(scale) + shift) / unit),
+            "rate_shape": (deviation, inverse),
+        }
+    return {
+        mean: ("rate_scale", lambda value: math.exp(min(unit * value - shift, 700.0))),
+        deviation: ("rate_shape", inverse),
+    }
