@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from bayesinsp.study.messages import tables_in
-from bayesinsp.study.parts import DataTable, ModelTable
+from bayesinsp.study.parts import ModelTable
+from bayesinsp.study.settings import DataTable
 from bayesinsp.study.study import MODEL_KINDS, SECTIONS, TopTable, table_class
 from bayesinsp.study.tables import FileTable
 

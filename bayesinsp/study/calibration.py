@@ -14,9 +14,10 @@ from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.parallel.journal import fingerprint, lasting_seed
 from bayesinsp.reporting.calibration import calibration_chapter
 from bayesinsp.study.context import Context
+from bayesinsp.study.messages import prefixed
 from bayesinsp.study.output import check_folder
 from bayesinsp.study.results import FORMAT, Results
-from bayesinsp.study.study import Study, prefixed
+from bayesinsp.study.study import Study
 
 TESTS = 10  # in each simulated data set, for a study without data
 

@@ -16,7 +16,9 @@ from bayesinsp.inference.fitting import Fit, fit
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.saved import load_fit
 from bayesinsp.reporting.blocks import Labels
-from bayesinsp.study.study import Study, prefixed
+from bayesinsp.study.messages import prefixed
+from bayesinsp.study.settings import ModelKeys, Settings
+from bayesinsp.study.tables import Table
 
 METHODS = ("bayes", "pivotal", "plugin", "known")
 
@@ -46,7 +48,7 @@ class Evidence:
 class Context:
     """Each property does its work on first use."""
 
-    def __init__(self, study: Study, options: Options | None = None) -> None:
+    def __init__(self, study: Settings[ModelKeys, Table], options: Options | None = None) -> None:
         self.study, self.options, self.folder = study, options or Options(), study.folder
         self.labels = Labels(study.time_unit, study.size_unit)
         self.seed = secrets.randbelow(2**32) if study.sampler.seed is None else study.sampler.seed

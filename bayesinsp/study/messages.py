@@ -1,8 +1,9 @@
-"""One plain message from a schema's complaints."""
+"""Plain messages that name their place in a study file."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -77,3 +78,14 @@ def _keys(table: type[BaseModel], path: Sequence[Any]) -> list[str]:
 def _key(prefix: Sequence[str], path: Sequence[Any]) -> str:
     parts = [f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in [*prefix, *path]]
     return "".join(parts).lstrip(".")
+
+
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Put the place in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        if not str(error).startswith(prefix.rstrip(": ")):
+            error.args = (f"{prefix}{error}",)
+        raise

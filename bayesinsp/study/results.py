@@ -20,7 +20,8 @@ from bayesinsp.core.text import spreadsheet_safe
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.reporting.blocks import Chapter, Report
 from bayesinsp.study.output import publish
-from bayesinsp.study.study import Study
+from bayesinsp.study.settings import ModelKeys, Settings
+from bayesinsp.study.tables import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ class Results(Result):
     `plans` holds the Python results in the same way, by section and then by method.
     """
 
-    study: Study
+    study: Settings[ModelKeys, Table]
     content: Mapping[str, Any]
     plans: Mapping[str, Mapping[str, Any]]
     fit: Fit | None

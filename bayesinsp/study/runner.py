@@ -10,26 +10,27 @@ from bayesinsp.core import cores
 from bayesinsp.core.errors import InputError, TrustWarning
 from bayesinsp.study import summary
 from bayesinsp.study.context import Context, Options
+from bayesinsp.study.messages import prefixed
 from bayesinsp.study.output import check_folder
-from bayesinsp.study.parts import Outcome
+from bayesinsp.study.parts import ModelTable, Outcome, Section
 from bayesinsp.study.results import FORMAT, Results
-from bayesinsp.study.study import Study, prefixed
+from bayesinsp.study.settings import Settings
 
 
-def run(study: Study, options: Options) -> Results:
+def run(study: Settings[ModelTable, Section], options: Options) -> Results:
     if options.out is not None:
         check_folder(options.out)
     context = Context(study, options)
     with prefixed(f"{study.source}: "), cores.limited(options.workers), warnings.catch_warnings():
         warnings.simplefilter("ignore", TrustWarning)  # the results carry the reasons
-        results = _run(context)
+        results = _run(study, context)
     if options.out is not None:
         results.write(options.out)
     return results
 
 
-def _run(context: Context) -> Results:
-    study, model = context.study, context.specification
+def _run(study: Settings[ModelTable, Section], context: Context) -> Results:
+    model = context.specification
     fitted = model is not None and bool(model.free)
     unfitted = fitted and context.data is None
     # A comparison simulates its own tests; without real ones, the other sections only configure it.

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from os import PathLike
@@ -16,8 +15,9 @@ from pydantic import Field
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError, check_choice, check_count, suggest
 from bayesinsp.core.text import printable
-from bayesinsp.study.messages import validated
-from bayesinsp.study.parts import DataTable, ModelTable, Section
+from bayesinsp.study.messages import prefixed, validated
+from bayesinsp.study.parts import ModelTable, Section
+from bayesinsp.study.settings import DataTable, Settings
 from bayesinsp.study.tables import FileTable, SamplerTable, Table
 
 if TYPE_CHECKING:
@@ -53,18 +53,8 @@ def table_class(name: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Study:
+class Study(Settings[ModelTable, Section]):
     """Data, a model and the plans wanted from them. Loading one fits nothing."""
-
-    source: str
-    folder: Path
-    title: str
-    time_unit: str
-    size_unit: str
-    sampler: SamplerTable
-    model: ModelTable | None
-    data: DataTable | None
-    sections: Mapping[str, Section]
 
     @classmethod
     def load(cls, path: Location, *, data: Location | None = None) -> Study:
@@ -106,22 +96,6 @@ class Study:
             **dict(top),
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the study's tables, with the defaults filled in."""
-        tables = {"data": self.data, "model": self.model, "sampler": self.sampler, **self.sections}
-        top = {"title": self.title, "time_unit": self.time_unit, "size_unit": self.size_unit}
-        return top | {
-            name: table.model_dump(exclude_none=True)
-            for name, table in tables.items()
-            if table is not None
-        }
-
-    @property
-    def files(self) -> list[Path]:
-        """The data files that the study names."""
-        names = [getattr(table, "file", None) for table in (self.data, *self.sections.values())]
-        return [self.folder / name for name in names if name is not None]
-
     def run(
         self,
         *,
@@ -149,17 +123,6 @@ class Study:
             cluster=cluster,
         )
         return run(self, options)
-
-
-@contextmanager
-def prefixed(prefix: str) -> Iterator[None]:
-    """Put the place in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        if not str(error).startswith(prefix.rstrip(": ")):
-            error.args = (f"{prefix}{error}",)
-        raise
 
 
 def _parse(path: Path) -> dict[str, Any]:

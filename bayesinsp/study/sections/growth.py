@@ -16,7 +16,8 @@ from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.laws.growth.geometry import geometry_from_plain
 from bayesinsp.reporting.growth import growth_chapter, specimens_table
-from bayesinsp.study.parts import DataTable, ModelTable, Outcome
+from bayesinsp.study.parts import ModelTable, Outcome
+from bayesinsp.study.settings import DataTable
 from bayesinsp.study.tables import NonNegative, Positive, Table
 
 if TYPE_CHECKING:

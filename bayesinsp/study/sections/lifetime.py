@@ -17,7 +17,8 @@ from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Lifetimes
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.reporting.lifetime import tests_chapter
-from bayesinsp.study.parts import DataTable, ModelTable, Outcome
+from bayesinsp.study.parts import ModelTable, Outcome
+from bayesinsp.study.settings import DataTable
 from bayesinsp.study.tables import Positive
 
 if TYPE_CHECKING:

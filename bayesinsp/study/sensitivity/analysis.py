@@ -18,7 +18,7 @@ from bayesinsp.planning.fleet import fleet_chain
 from bayesinsp.planning.life import predictive_life
 from bayesinsp.reporting.sensitivity import STATED, Refit, sensitivity_chapter, verdict
 from bayesinsp.study.context import Context
-from bayesinsp.study.parts import Outcome
+from bayesinsp.study.parts import Outcome, Section
 from bayesinsp.study.sensitivity.variants import Variant, detection_variants, model_variants
 
 LIFE_DRAWS = 20_000
@@ -103,9 +103,9 @@ def _refit(
             plan = stated[name] if outcomes else _planned(context, name)
             figures |= decide(context, plan, stated[name])
     if "findings" in stated:
-        found = (
-            outcomes["findings"] if outcomes else context.study.sections["findings"].run(context)
-        )
+        section = context.study.sections["findings"]
+        assert isinstance(section, Section)
+        found = outcomes["findings"] if outcomes else section.run(context)
         lead = found.results.get("bayes", {})
         figures |= _pair(
             "next_interval", lead.get("next_interval"), lead.get("next_interval_error")
