@@ -19,6 +19,8 @@ class Cracks(Records):
     <Cracks: 2 specimens, 4 readings: times 0 to 10, sizes 1 to 1.6>
     """
 
+    _layout = "cracks"
+
     specimen: np.ndarray
     time: np.ndarray
     size: np.ndarray

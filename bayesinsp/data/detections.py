@@ -17,6 +17,8 @@ class Detections(Records):
     <Detections: 3 cracks: 2 hits, 1 miss>
     """
 
+    _layout = "detections"
+
     size: np.ndarray
     hit: np.ndarray | None
     signal: np.ndarray | None

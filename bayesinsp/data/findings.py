@@ -25,6 +25,8 @@ class Findings(Records):
     <Findings: 2 units, 3 records: 2 clear, 1 crack>
     """
 
+    _layout = "findings"
+
     unit: np.ndarray
     time: np.ndarray
     result: np.ndarray

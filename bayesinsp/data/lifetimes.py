@@ -25,6 +25,8 @@ class Lifetimes(Records):
     <Lifetimes: 5 units: 2 failures, 3 survivors>
     """
 
+    _layout = "lifetimes"
+
     lower: np.ndarray
     upper: np.ndarray
     count: np.ndarray

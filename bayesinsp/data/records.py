@@ -9,9 +9,9 @@ import math
 import os
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import printable, quoted, spreadsheet_safe
+from bayesinsp.data.rows import name_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,31 +32,14 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0") if math.isfinite(value) else ""
 
 
-def name_rows(rows: Sequence[int] | np.ndarray) -> str:
-    """Return row numbers as a phrase, with runs joined and a long list cut short.
-
-    >>> name_rows([1, 2, 3, 7])
-    'rows 1 to 3 and 7'
-    """
-    numbers = np.unique(rows)
-    starts = np.flatnonzero(np.diff(numbers, prepend=-2) > 1)
-    ends = np.append(starts[1:], len(numbers))
-    parts: list[str] = []
-    for start, end in zip(starts[:8], ends[:8], strict=True):
-        run = numbers[start:end]
-        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else [str(row) for row in run]
-    if len(starts) > 8:
-        parts.append(f"{len(numbers) - starts[8]:,} more")
-    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return f"row {listed}" if len(numbers) == 1 else f"rows {listed}"
-
-
 class Records(ABC):
     """Checked, read-only rows of data.
 
     `source` names where they came from and `rows` holds each one's row number there. `notes` says
     what was assumed in reading them, and which rows were set aside.
     """
+
+    _layout: ClassVar[str]  # the reader's name for this kind of data
 
     source: str
     rows: np.ndarray
@@ -79,15 +63,8 @@ class Records(ABC):
         """
         from bayesinsp.data.reading.reader import read_file
 
-        return read_file(
-            cls,
-            path,
-            columns=columns,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
-            failed_value=failed_value,
-        )
+        fields = read_file(cls._layout, path, columns, sheet, encoding, decimal, failed_value)
+        return cls._from_fields(fields)
 
     @classmethod
     def from_frame(
@@ -101,7 +78,16 @@ class Records(ABC):
         """Take a DataFrame in any layout that `read` takes. Messages count its rows from 1."""
         from bayesinsp.data.reading.reader import read_frame
 
-        return read_frame(cls, frame, columns=columns, decimal=decimal, failed_value=failed_value)
+        return cls._from_fields(read_frame(cls._layout, frame, columns, decimal, failed_value))
+
+    @classmethod
+    def _from_fields(cls, fields: Mapping[str, Any]) -> Self:
+        records = cls(**fields)
+        if not len(records):
+            raise InputError(
+                f"{records.source}: no row holds a unit with an age above 0. Give at least one."
+            )
+        return records
 
     @abstractmethod
     def describe(self) -> str:

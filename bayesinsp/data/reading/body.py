@@ -16,8 +16,8 @@ from bayesinsp.data.reading.grid import (
     CELLS,
     COLUMNS,
     HEAD_ROWS,
+    CellGrid,
     Row,
-    Sheet,
     Sought,
     could_be_data,
     filled,
@@ -27,7 +27,7 @@ from bayesinsp.data.reading.grid import (
     is_units_row,
     uncommented,
 )
-from bayesinsp.data.records import name_rows
+from bayesinsp.data.rows import name_rows
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|gesamt)( (of|for|life|time|hours|cycles|units)\b.*)?"
@@ -59,7 +59,7 @@ class Body:
     remarks: list[Row]  # the first of the titles, comments and footnotes
 
 
-def find_body(grid: Sheet, sought: Sought) -> Body:
+def find_body(grid: CellGrid, sought: Sought) -> Body:
     head = list(islice(grid.rows, HEAD_ROWS))
     if not head:
         raise InputError(f"{grid.source} is empty. Give a table with a row for each record.")
@@ -79,7 +79,7 @@ def find_body(grid: Sheet, sought: Sought) -> Body:
     return collector.collect(chain(head[start:], grid.rows))
 
 
-def body_under(headings: list[str], grid: Sheet) -> Body:
+def body_under(headings: list[str], grid: CellGrid) -> Body:
     """Return the body of a grid whose headings are known, and which has no comments."""
     return _Collector(grid, headings, comments=False).collect(grid.rows)
 
@@ -97,7 +97,7 @@ def _usual(widths: Iterable[int]) -> int:
     return next(iter(Counter(widths).most_common(1)), (1, 0))[0]
 
 
-def _aligned(headings: list[str], below: list[Row], grid: Sheet) -> list[str]:
+def _aligned(headings: list[str], below: list[Row], grid: CellGrid) -> list[str]:
     widths = [len(cells) for _, cells in below if has_number(cells)]
     if grid.separator == "\t" and len(filled(headings)) == max(widths, default=0):
         return filled(headings)  # tabs were doubled to line the headings up
@@ -109,7 +109,7 @@ def _aligned(headings: list[str], below: list[Row], grid: Sheet) -> list[str]:
 class _Collector:
     def __init__(
         self,
-        grid: Sheet,
+        grid: CellGrid,
         headings: list[str],
         *,
         optional_size: bool = False,

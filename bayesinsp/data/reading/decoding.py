@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import quoted
-from bayesinsp.data.reading.grid import Sheet
+from bayesinsp.data.reading.grid import CellGrid
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,7 +42,7 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, str 
     return text.replace("\ufeff", "").rstrip("\x1a"), guess
 
 
-def check_names(names: Iterable[str], grid: Sheet) -> None:
+def check_names(names: Iterable[str], grid: CellGrid) -> None:
     """Refuse names that rest on a guess between East Asian code pages, which look alike."""
     if grid.guessed_encoding and not grid.guessed_encoding.startswith("cp125"):
         for name in names:

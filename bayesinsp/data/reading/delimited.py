@@ -13,8 +13,8 @@ from bayesinsp.data.reading.grid import (
     CELLS,
     HEAD_COLUMNS,
     HEAD_ROWS,
+    CellGrid,
     Row,
-    Sheet,
     Sought,
     filled,
     find_headings,
@@ -34,7 +34,7 @@ _PADDING = " \t\r\n\x00\u00a0\u200b\u3000"
 _SPLIT_REMEDY = "Split the file, or remove what is not needed."
 
 
-def text_grid(text: str, source: str, sought: Sought, decimal: str | None) -> Sheet:
+def text_grid(text: str, source: str, sought: Sought, decimal: str | None) -> CellGrid:
     limits.ROWS.check(max(text.count("\n"), text.count("\r")) - 1, source, _SPLIT_REMEDY)
     CELLS.check(max(map(text.count, ",;\t|")), source, _SPLIT_REMEDY)
     if stated := re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text, re.IGNORECASE):
@@ -45,7 +45,7 @@ def text_grid(text: str, source: str, sought: Sought, decimal: str | None) -> Sh
     rows = _split(_lines(text, source), separator, source)
     if not separator and re.search(r'^"\d+,\d', text[:100_000], re.MULTILINE):
         separator = ","  # the quotation marks show that commas would have separated the columns
-    return Sheet(source, rows, separator[:1])
+    return CellGrid(source, rows, separator[:1])
 
 
 def _lines(text: str, source: str) -> Iterator[str]:

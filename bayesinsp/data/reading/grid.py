@@ -20,7 +20,7 @@ _NEARLY_A_NUMBER = re.compile(r"(ca\.?|approx\.?|about|[~≈<>=-])? ?\d[\w.,+*?:
 
 
 @dataclass
-class Sheet:
+class CellGrid:
     """`separator` is the text between cells: " " for any run of spaces, "" if there is none."""
 
     source: str

@@ -1,75 +1,65 @@
-"""Reads a file or a DataFrame into a container."""
+"""Reads a file or a DataFrame into the arguments of a container, which checks them."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING
 
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import printable, quoted
-from bayesinsp.data.cracks import Cracks
-from bayesinsp.data.detections import Detections
-from bayesinsp.data.findings import Findings
-from bayesinsp.data.lifetimes import Lifetimes
 from bayesinsp.data.reading.body import body_under, find_body
 from bayesinsp.data.reading.decoding import check_names, decode
 from bayesinsp.data.reading.delimited import text_grid
-from bayesinsp.data.reading.grid import Row, Sheet, Sought
+from bayesinsp.data.reading.grid import CellGrid, Row, Sought
 from bayesinsp.data.reading.layouts import cracks as crack_layouts
 from bayesinsp.data.reading.layouts import inspections as inspection_layouts
 from bayesinsp.data.reading.layouts import lifetimes as lifetime_layouts
-from bayesinsp.data.reading.table import Columns
+from bayesinsp.data.reading.table import Fields, RoleTable
 from bayesinsp.data.reading.workbook import cell_text, workbook_grid
-from bayesinsp.data.records import Records
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Kind = TypeVar("Kind", bound=Records)
-
-_ROLES: dict[type[Records], tuple[str, ...]] = {
-    Lifetimes: lifetime_layouts.ROLES,
-    Cracks: crack_layouts.ROLES,
-    Detections: inspection_layouts.DETECTION_ROLES,
-    Findings: inspection_layouts.FINDING_ROLES,
+_ROLES = {
+    "lifetimes": lifetime_layouts.ROLES,
+    "cracks": crack_layouts.ROLES,
+    "detections": inspection_layouts.DETECTION_ROLES,
+    "findings": inspection_layouts.FINDING_ROLES,
 }
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def read_file(
-    kind: type[Kind],
+    kind: str,
     path: str | os.PathLike[str],
-    *,
     columns: Mapping[str, str] | None,
     sheet: str | int | None,
     encoding: str | None,
     decimal: str | None,
     failed_value: str | float | None,
-) -> Kind:
+) -> Fields:
     source = printable(str(path))
     named = _checked_options(kind, source, columns, decimal, failed_value)
     roles = tuple("time" if role == "life" else role for role in _ROLES[kind])
-    roles += ("specimen",) * (kind is Lifetimes)
-    sought = Sought(roles, tuple(named.values()), numbered_headings=kind is Cracks)
+    roles += ("specimen",) * (kind == "lifetimes")
+    sought = Sought(roles, tuple(named.values()), numbered_headings=kind == "cracks")
     grid = _file_grid(_content(Path(path), source), source, sought, sheet, encoding, decimal)
-    table = Columns(find_body(grid, sought), grid.source, grid.separator, decimal)
-    records = _interpret(kind, table, named, failed_value)
-    if grid.guessed_encoding:
-        check_names(getattr(records, "specimen", getattr(records, "unit", ())), grid)
-    return records
+    table = RoleTable(find_body(grid, sought), grid.source, grid.separator, decimal)
+    fields = _interpret(kind, table, named, failed_value)
+    check_names(fields["specimen"] if kind == "cracks" else fields.get("unit", ()), grid)
+    return fields
 
 
 def read_frame(
-    kind: type[Kind],
+    kind: str,
     frame: pd.DataFrame,
-    *,
     columns: Mapping[str, str] | None,
     decimal: str | None,
     failed_value: str | float | None,
-) -> Kind:
+) -> Fields:
     import pandas as pd
 
     source = "the table"
@@ -81,8 +71,8 @@ def read_frame(
         frame = frame.reset_index(allow_duplicates=True)
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     headings = ["" if unnamed else cell_text(name) for name in frame.columns]
-    body = body_under(headings, Sheet(source, _frame_rows(frame)))
-    return _interpret(kind, Columns(body, source, "", decimal), named, failed_value)
+    body = body_under(headings, CellGrid(source, _frame_rows(frame)))
+    return _interpret(kind, RoleTable(body, source, "", decimal), named, failed_value)
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
@@ -95,7 +85,7 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
 
 
 def _checked_options(
-    kind: type[Records],
+    kind: str,
     source: str,
     columns: Mapping[str, str] | None,
     decimal: str | None,
@@ -104,12 +94,12 @@ def _checked_options(
     """Check the options, and return the headings that the user named, by role."""
     if decimal not in (None, ".", ","):
         raise InputError(f'{source}: decimal is {quoted(decimal)}. Give "." or ",".')
-    if failed_value is not None and kind is not Lifetimes:
+    if failed_value is not None and kind != "lifetimes":
         raise InputError(f"{source}: failed_value applies only to lifetimes. Remove it.")
     if not isinstance(columns, Mapping | None):
         raise InputError(f'{source}: columns must map roles to headings, as in {{"size": "a"}}.')
     named = {str(role).strip().lower(): str(text).strip() for role, text in (columns or {}).items()}
-    if kind is Lifetimes and "time" in named:
+    if kind == "lifetimes" and "time" in named:
         named["life"] = named.pop("time")
     return named
 
@@ -139,7 +129,7 @@ def _file_grid(
     sheet: str | int | None,
     encoding: str | None,
     decimal: str | None,
-) -> Sheet:
+) -> CellGrid:
     if content.startswith(b"PK\x03\x04"):
         return workbook_grid(content, source, sheet)
     if content.startswith(_OLD_WORKBOOK):
@@ -159,19 +149,14 @@ def _file_grid(
 
 
 def _interpret(
-    kind: type[Kind], table: Columns, named: dict[str, str], failed_value: str | float | None
-) -> Kind:
+    kind: str, table: RoleTable, named: dict[str, str], failed_value: str | float | None
+) -> Fields:
     table.name_columns(named, _ROLES[kind])
-    records: Records
-    if kind is Lifetimes:
+    if kind == "lifetimes":
         failed = None if failed_value is None else cell_text(failed_value)
-        records = lifetime_layouts.read_lifetimes(table, failed)
-    elif kind is Cracks:
-        records = crack_layouts.read_cracks(table)
-    elif kind is Detections:
-        records = inspection_layouts.read_detections(table)
-    else:
-        records = inspection_layouts.read_findings(table)
-    if not len(records):
-        table.refuse("no row holds a unit with an age above 0. Give at least one.")
-    return cast(Kind, records)
+        return lifetime_layouts.read_lifetimes(table, failed)
+    return {
+        "cracks": crack_layouts.read_cracks,
+        "detections": inspection_layouts.read_detections,
+        "findings": inspection_layouts.read_findings,
+    }[kind](table)

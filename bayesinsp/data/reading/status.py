@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesinsp.core.text import quoted
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.table import Columns, option
+from bayesinsp.data.reading.table import RoleTable, option
 from bayesinsp.data.reading.words import FAILED, STATUS_LETTERS, STATUSES, SURVIVED, TRUTHS
 
 _SURVIVAL_HINT = re.compile(
@@ -29,7 +29,7 @@ _PAIRS = ({"f", "s"}, {"f", "c"}, {"x", "o"}, {"good", "bad"}, {"ok", "nok"}, {"
 _EVENT_WORDS = frozenset(["event", "observed"])
 
 
-def find_status(table: Columns, failed_value: str | None, marked: list[bool]) -> int | None:
+def find_status(table: RoleTable, failed_value: str | None, marked: list[bool]) -> int | None:
     """Return the column of statuses, and refuse to overlook one that has an unusual heading.
 
     `marked` holds for the rows whose ages show a survivor by themselves.
@@ -55,7 +55,7 @@ def find_status(table: Columns, failed_value: str | None, marked: list[bool]) ->
     return table.settle("status", found)
 
 
-def check_longest_lives(table: Columns, ages: np.ndarray) -> None:
+def check_longest_lives(table: RoleTable, ages: np.ndarray) -> None:
     """Ask about a column of two words, in any language, if one marks just the longest lives."""
     for at in table.free() if "status" not in table.roles and len(ages) > 2 else ():
         if len(set(table.columns[at])) == 2 and not (
@@ -66,7 +66,7 @@ def check_longest_lives(table: Columns, ages: np.ndarray) -> None:
                 _ask_about(table, at)
 
 
-def check_remarks(table: Columns, life: int) -> None:
+def check_remarks(table: RoleTable, life: int) -> None:
     """Ask if nothing marks a survivor, though a title, comment or footnote speaks of one."""
     texts = {f"row {number}": " ".join(cells) for number, cells in table.remarks}
     texts["the heading"] = table.headings[life]
@@ -79,7 +79,7 @@ def check_remarks(table: Columns, life: int) -> None:
             )
 
 
-def _ask_about(table: Columns, at: int) -> NoReturn:
+def _ask_about(table: RoleTable, at: int) -> NoReturn:
     table.refuse(
         f"{table.label(at)} may tell failures from survivors. If it does, give "
         f"{option('status', table.key(at))} and failed_value (--failed-value); "
@@ -87,12 +87,12 @@ def _ask_about(table: Columns, at: int) -> NoReturn:
     )
 
 
-def _distinct(table: Columns, at: int, most: int = 12) -> set[str]:
+def _distinct(table: RoleTable, at: int, most: int = 12) -> set[str]:
     """Return a column's look-up forms, or nothing if there are too many for statuses."""
     return set(table.codes(at).values()) if len(set(table.columns[at])) <= most else set()
 
 
-def _holds_statuses(table: Columns, at: int) -> bool:
+def _holds_statuses(table: RoleTable, at: int) -> bool:
     given = _distinct(table, at) - {""}
     if not given or not given <= STATUSES.keys() | STATUS_LETTERS.keys():
         return False
@@ -102,7 +102,7 @@ def _holds_statuses(table: Columns, at: int) -> bool:
     )
 
 
-def _may_hide_survivors(table: Columns, at: int, marked: list[bool]) -> bool:
+def _may_hide_survivors(table: RoleTable, at: int, marked: list[bool]) -> bool:
     heading = table.headings[at]
     if _SURVIVAL_HINT.search(heading) and any(table.columns[at]):
         return True
@@ -128,7 +128,7 @@ def _may_hide_survivors(table: Columns, at: int, marked: list[bool]) -> bool:
     return bool(named or flags or every & words.FAILURE_WORDS or "*" in table.columns[at])
 
 
-def read_statuses(table: Columns, at: int, failed_value: str | None) -> np.ndarray:
+def read_statuses(table: RoleTable, at: int, failed_value: str | None) -> np.ndarray:
     """Return FAILED, SURVIVED, LEFT or INTERVAL for each row."""
     codes = table.codes(at)
     given = set(codes.values())
@@ -163,7 +163,7 @@ def read_statuses(table: Columns, at: int, failed_value: str | None) -> np.ndarr
     return table.mapped(at, {cell: meanings[word] for cell, word in codes.items()})
 
 
-def _by_failed_value(table: Columns, at: int, given: set[str], failed: str) -> dict[str, int]:
+def _by_failed_value(table: RoleTable, at: int, given: set[str], failed: str) -> dict[str, int]:
     others = given - {failed}
     known = {word: STATUSES[word] for word in others if word in STATUSES}
     if others == {"f"} and failed == "t":
@@ -182,7 +182,7 @@ def _by_failed_value(table: Columns, at: int, given: set[str], failed: str) -> d
     return dict.fromkeys(unknown, SURVIVED) | known | {failed: FAILED}
 
 
-def _true_means(table: Columns, at: int) -> int | None:
+def _true_means(table: RoleTable, at: int) -> int | None:
     """Return what a 1 or a yes means under this heading, if the heading says."""
     heading = table.headings[at]
     if legend := re.findall(r"\b([01]) ?[=:] ?([^\W\d][\w -]*?) *(?=[,;/)\]]|\b[01]\b|$)", heading):
@@ -197,7 +197,7 @@ def _true_means(table: Columns, at: int) -> int | None:
     return SURVIVED if every and every <= words.SURVIVAL_WORDS else None
 
 
-def _by_heading(table: Columns, at: int, given: set[str]) -> dict[str, int]:
+def _by_heading(table: RoleTable, at: int, given: set[str]) -> dict[str, int]:
     true = _true_means(table, at)
     if true is None or given == {"f"}:
         values = " and ".join(quoted(cell) for cell in list(table.codes(at))[:4])

@@ -13,6 +13,8 @@ from bayesinsp.data.reading import numbers, words
 from bayesinsp.data.reading.body import Body
 from bayesinsp.data.reading.grid import same_heading
 
+Fields = dict[str, Any]  # the arguments of a container
+
 _NO_COLUMN = ("", "none")
 _WHOLE = re.compile(r"(life ?)?[(\[]?(cycles|flights|zyklen|lastspiele)([)\]]| to \w+)?", re.I)
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -26,7 +28,7 @@ def option(role: str, heading: str = "HEADING") -> str:
     return f'columns = {{ {role} = "{heading}" }} (--columns {shell})'
 
 
-class Columns:
+class RoleTable:
     """Columns are known by position. `roles` holds those settled so far; None means "has none"."""
 
     def __init__(self, body: Body, source: str, separator: str, decimal: str | None) -> None:
@@ -280,8 +282,8 @@ class Columns:
             cause = "is not a plain number. Correct it, or start the row with # to set it aside."
         self.refuse(f"{found} {cause}", position)
 
-    def origin(self, positions: np.ndarray | slice = slice(None)) -> dict[str, Any]:
-        """Return the keywords that tell a container where its rows came from."""
+    def fields(self, positions: np.ndarray | slice = slice(None), /, **values: Any) -> Fields:
+        """Return a container's columns, with the keywords that say where its rows came from."""
         notes = list(self.notes)
         used = {role: at for role, at in self.roles.items() if at is not None}
         if any(self.headings[at].lower() != role for role, at in used.items()):
@@ -289,4 +291,4 @@ class Columns:
             notes.append(f"Read {pairs}.")
         if unused := [at for at in self.free() if any(self.columns[at])]:
             notes.append(f"Did not use {self.listed(unused)}.")
-        return {"source": self.source, "rows": self.rows[positions], "notes": notes}
+        return values | {"source": self.source, "rows": self.rows[positions], "notes": notes}

@@ -12,9 +12,9 @@ from typing import Any
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import printable, quoted
-from bayesinsp.data.reading.grid import CELLS, HEAD_ROWS, Row, Sheet, has_number, same_heading
+from bayesinsp.data.reading.grid import CELLS, HEAD_ROWS, CellGrid, Row, has_number, same_heading
 from bayesinsp.data.reading.numbers import Stored
-from bayesinsp.data.records import name_rows
+from bayesinsp.data.rows import name_rows
 
 _REMEDY = "Save the sheet with the data alone, as .xlsx or CSV."
 _MARK = re.compile(r'^["\\]?[>≥]|^[^;]*[0#l][ "\\]*\+"?(;|$)')
@@ -34,7 +34,7 @@ def cell_text(cell: object) -> str:
     return str(cell).strip()
 
 
-def workbook_grid(content: bytes, source: str, sheet: str | int | None) -> Sheet:
+def workbook_grid(content: bytes, source: str, sheet: str | int | None) -> CellGrid:
     with _refusing_damage(source):
         has_formulas = _inspect_archive(content, source)
         book = _open(content, values=True)
@@ -43,7 +43,7 @@ def workbook_grid(content: bytes, source: str, sheet: str | int | None) -> Sheet
     if len(book.worksheets) > 1:
         source = f"{source}, sheet {quoted(name)}"
     notes = [f"Read the sheet {quoted(name)}."] if len(book.worksheets) > 1 else []
-    return Sheet(source, _rows(book[name], source, formulas, notes), notes=notes)
+    return CellGrid(source, _rows(book[name], source, formulas, notes), notes=notes)
 
 
 @contextmanager

@@ -5,9 +5,8 @@ import re
 import numpy as np
 
 from bayesinsp.core.text import counted, spreadsheet_plain
-from bayesinsp.data.cracks import Cracks
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.table import Columns, option
+from bayesinsp.data.reading.table import Fields, RoleTable, option
 
 ROLES = ("specimen", "time", "size")
 
@@ -15,7 +14,7 @@ _NUMBERING = frozenset(["id", "no", "nr", "number", "reading", "step", "point", 
 _EXTREMES = frozenset(["total", "sum", "min", "minimum", "max", "maximum"])
 
 
-def size_columns(table: Columns) -> list[int]:
+def size_columns(table: RoleTable) -> list[int]:
     """Return the columns that may hold the crack size, preferring a length to a depth."""
     found = table.candidates("size", numeric=True) or _lettered(table, "a")
     symbols = [at for at in table.free() if words.stem(table.headings[at]) == "a"]
@@ -34,11 +33,11 @@ def size_columns(table: Columns) -> list[int]:
     return found
 
 
-def time_columns(table: Columns) -> list[int]:
+def time_columns(table: RoleTable) -> list[int]:
     return table.candidates("time", numeric=True) or _lettered(table, "n") or _lettered(table, "t")
 
 
-def _lettered(table: Columns, letter: str) -> list[int]:
+def _lettered(table: RoleTable, letter: str) -> list[int]:
     """Return the columns headed by a symbol, unless other letters show it to be a name."""
     free = [at for at in table.free() if not words.is_tag(table.headings[at])]
     cores = {at: words.core_words(table.headings[at]) for at in free}
@@ -48,7 +47,7 @@ def _lettered(table: Columns, letter: str) -> list[int]:
     return [at for at, core in cores.items() if core == {letter}]
 
 
-def read_cracks(table: Columns) -> Cracks:
+def read_cracks(table: RoleTable) -> Fields:
     headed = table.candidates("specimen") or table.candidates("unit")
     named = [at for at in headed if not _is_one_specimen(table, at)]
     repeating = [at for at in named if len(set(table.columns[at])) < len(table.rows)]
@@ -61,11 +60,11 @@ def read_cracks(table: Columns) -> Cracks:
     return _from_long(table)
 
 
-def _is_one_specimen(table: Columns, at: int) -> bool:
+def _is_one_specimen(table: RoleTable, at: int) -> bool:
     return bool(re.search(r"\d", table.headings[at])) and table.is_numeric(at)
 
 
-def _wide_axis(table: Columns) -> str | None:
+def _wide_axis(table: RoleTable) -> str | None:
     """Return the role of the column that the specimens share, if each has a column of its own."""
     found = {
         role: [table.roles[role]] if role in table.roles else find(table)
@@ -84,18 +83,18 @@ def _wide_axis(table: Columns) -> str | None:
     return None
 
 
-def _has_siblings(table: Columns, at: int) -> bool:
+def _has_siblings(table: RoleTable, at: int) -> bool:
     """Whether a heading is one of a series, as `Test 1 (mm)` is beside `Test 2`."""
     series = [re.sub(r"\d+", "0", words.stem(heading)) for heading in table.headings]
     return "0" in series[at] and series.count(series[at]) > 1
 
 
-def _all_size_columns(table: Columns) -> list[int]:
+def _all_size_columns(table: RoleTable) -> list[int]:
     found = [at for at in table.free() if words.fit(table.headings[at], "size")]
     return found or _lettered(table, "a")
 
 
-def _from_long(table: Columns) -> Cracks:
+def _from_long(table: RoleTable) -> Fields:
     table.settle("time", time_columns(table))
     table.settle("size", size_columns(table))
     if len({"time", "size"} - table.roles.keys()) == 1:
@@ -105,7 +104,7 @@ def _from_long(table: Columns) -> Cracks:
     times, sizes = table.numbers(time), table.numbers(size)
     specimen = table.roles.get("specimen")
     if specimen is not None:
-        return Cracks(_filled_down(table, specimen, times), times, sizes, **table.origin())
+        return table.fields(specimen=_filled_down(table, specimen, times), time=times, size=sizes)
     if "specimen" not in table.roles:
         steps = np.diff(times)
         for cause, bad in (
@@ -119,10 +118,10 @@ def _from_long(table: Columns) -> Cracks:
                 f"or give {option('specimen', 'none')}.",
             )
     table.notes.append("No column names the specimen, so all readings are taken as one test.")
-    return Cracks("1", times, sizes, **table.origin())
+    return table.fields(specimen="1", time=times, size=sizes)
 
 
-def _filled_down(table: Columns, at: int, times: np.ndarray) -> list[str]:
+def _filled_down(table: RoleTable, at: int, times: np.ndarray) -> list[str]:
     """Return the names, repeating one that is written only on its specimen's first row."""
     names = table.names(at)
     given = [name for name in names if name]
@@ -135,7 +134,7 @@ def _filled_down(table: Columns, at: int, times: np.ndarray) -> list[str]:
     return names
 
 
-def _specimen_columns(table: Columns) -> list[int]:
+def _specimen_columns(table: RoleTable) -> list[int]:
     def is_other(at: int) -> bool:
         heading = table.headings[at]
         every = set(words.words(heading))
@@ -150,7 +149,7 @@ def _specimen_columns(table: Columns) -> list[int]:
     return [at for at in table.free() if table.is_numeric(at) and not is_other(at)]
 
 
-def _from_wide(table: Columns, role: str) -> Cracks:
+def _from_wide(table: RoleTable, role: str) -> Fields:
     axis, columns = table.require(role, []), _specimen_columns(table)
     other = "size" if role == "time" else "time"
     if not columns:
@@ -177,5 +176,4 @@ def _from_wide(table: Columns, role: str) -> Cracks:
     table.notes.append(f"Read each of {table.listed(columns)} as a specimen's {other}s{empty}.")
     table.specimens = columns
     values = {role: shared[row], other: cells[specimen, row]}
-    origin = table.origin(row)
-    return Cracks(np.array(names, dtype=object)[specimen], values["time"], values["size"], **origin)
+    return table.fields(row, specimen=np.array(names, dtype=object)[specimen], **values)

@@ -1,11 +1,11 @@
-"""Columns and rows of a table of lives that may not be what they seem."""
+"""RoleTable and rows of a table of lives that may not be what they seem."""
 
 import re
 
 import numpy as np
 
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.table import Columns, option
+from bayesinsp.data.reading.table import RoleTable, option
 
 _AT_RISK = re.compile(r"at[\s_.-]*risk|\bn[\s_.]risk", re.IGNORECASE)
 _SURE_COUNTS = ({"number", "units"}, {"number", "state"}, {"number", "items"}, {"units"}, {"n"})
@@ -18,15 +18,15 @@ _NUMBER_OF_UNITS = re.compile(
 _OTHER_NUMBER = re.compile(r"\w[\s_-]+num(ber)?$|hz\b|\b(k?g|lbs?)\b", re.IGNORECASE)
 
 
-def numbers_rows(table: Columns, at: int) -> bool:
+def numbers_rows(table: RoleTable, at: int) -> bool:
     return at == 0 and table.counts_rows(at)
 
 
-def may_be_hertz(table: Columns, at: int) -> bool:
+def may_be_hertz(table: RoleTable, at: int) -> bool:
     return "freq" in words.words(table.headings[at]) and len(set(table.columns[at])) == 1
 
 
-def find_count(table: Columns) -> None:
+def find_count(table: RoleTable) -> None:
     """Settle a column of counts whose heading could also mean something else."""
     for at in table.free():
         heading = table.headings[at]
@@ -45,7 +45,7 @@ def find_count(table: Columns) -> None:
             )
 
 
-def _may_count_units(table: Columns, at: int) -> bool:
+def _may_count_units(table: RoleTable, at: int) -> bool:
     heading, column = table.headings[at], table.columns[at]
     core = words.core_words(heading)
     if table.counts_rows(at) or words.fit(heading, "specimen") or _OTHER_NUMBER.search(heading):
@@ -57,7 +57,7 @@ def _may_count_units(table: Columns, at: int) -> bool:
     return bool(core & _DOUBTFUL_COUNTS) or core in ({"n"}, {"freq"})
 
 
-def check_conditions(table: Columns) -> None:
+def check_conditions(table: RoleTable) -> None:
     """Refuse a life table and lives in several units, and note lives under several loads."""
     for at in table.free():
         if _AT_RISK.search(table.headings[at]) and table.is_numeric(at):
@@ -82,7 +82,7 @@ def check_conditions(table: Columns) -> None:
             )
 
 
-def check_bare_column(table: Columns, life: int, ages: np.ndarray) -> None:
+def check_bare_column(table: RoleTable, life: int, ages: np.ndarray) -> None:
     """Refuse what would pass for a column of failures but is probably something else."""
     if re.search(r"\b(log|ln|lg)\b", " ".join(words.words(table.headings[life]))):
         table.refuse(f"{table.label(life)} seems to hold logarithms. Give the lives themselves.")

@@ -6,17 +6,15 @@ import numpy as np
 
 from bayesinsp.core import limits
 from bayesinsp.core.text import quoted
-from bayesinsp.data.detections import Detections
-from bayesinsp.data.findings import Findings
 from bayesinsp.data.reading import words
 from bayesinsp.data.reading.layouts.cracks import size_columns, time_columns
-from bayesinsp.data.reading.table import Columns, option
+from bayesinsp.data.reading.table import Fields, RoleTable, option
 
 DETECTION_ROLES = ("size", "hit", "signal", "count", "trials")
 FINDING_ROLES = ("unit", "time", "result", "size")
 
 
-def read_detections(table: Columns) -> Detections:
+def read_detections(table: RoleTable) -> Fields:
     size = table.require("size", size_columns(table))
     count = table.settle("count", table.candidates("count"))
     trials = table.settle("trials", table.candidates("trials"))
@@ -33,11 +31,10 @@ def read_detections(table: Columns) -> Detections:
         if (repeats := trials if count is None else count) is not None:
             row = np.repeat(row, _whole_numbers(table, repeats))
             values = values[row]
-    hit, signal = (values, None) if role == "hit" else (None, values)
-    return Detections(sizes[row], hit, signal, **table.origin(row))
+    return table.fields(row, size=sizes[row], **{role: values})
 
 
-def _check_tallies(table: Columns) -> None:
+def _check_tallies(table: RoleTable) -> None:
     for at in table.unexplained():
         if re.fullmatch(r"n|total|(number|no\.?|#) of \w+", table.headings[at], re.IGNORECASE):
             table.refuse(
@@ -46,7 +43,7 @@ def _check_tallies(table: Columns) -> None:
             )
 
 
-def _find_response(table: Columns) -> tuple[str, int]:
+def _find_response(table: RoleTable) -> tuple[str, int]:
     roles = [role for role in ("hit", "signal") if table.roles.get(role, 0) is not None]
     roles = [role for role in roles if role in table.roles] or roles
     worded = [at for at in table.free() if _holds_only(table, at, set(words.HITS))]
@@ -80,11 +77,11 @@ def _find_response(table: Columns) -> tuple[str, int]:
     return role, table.require(role, others if role == "signal" else [])
 
 
-def _holds_only(table: Columns, at: int, allowed: set[str]) -> bool:
+def _holds_only(table: RoleTable, at: int, allowed: set[str]) -> bool:
     return len(set(table.columns[at])) <= 12 and set(table.codes(at).values()) <= allowed
 
 
-def _counts_misses(table: Columns, at: int) -> bool:
+def _counts_misses(table: RoleTable, at: int) -> bool:
     heading = table.headings[at]
     every = set(words.words(heading))
     if legend := re.search(r"\b([01]) ?[=:] ?([^\W\d][^,;/)\]\d]*)", heading):
@@ -96,7 +93,7 @@ def _counts_misses(table: Columns, at: int) -> bool:
     return bool(every & {"miss", "missed", "misses"}) and not every & {"hit", "found", "detected"}
 
 
-def _hits(table: Columns, at: int) -> np.ndarray:
+def _hits(table: RoleTable, at: int) -> np.ndarray:
     inverted = _counts_misses(table, at)
     meanings = {word: truth != inverted for word, truth in words.TRUTHS.items()} | words.HITS
     del meanings["x"], meanings["f"]  # a cross may be either, and F may stand for found
@@ -115,7 +112,7 @@ def _hits(table: Columns, at: int) -> np.ndarray:
     return table.mapped(at, {cell: meanings[word] for cell, word in codes.items()})
 
 
-def _whole_numbers(table: Columns, at: int) -> np.ndarray:
+def _whole_numbers(table: RoleTable, at: int) -> np.ndarray:
     values = table.numbers(at)
     table.refuse_where(
         (values < 0) | (values != np.round(values)),
@@ -125,7 +122,7 @@ def _whole_numbers(table: Columns, at: int) -> np.ndarray:
     return values.astype(int)
 
 
-def _from_tallies(table: Columns, response: int, trials: int) -> tuple[np.ndarray, np.ndarray]:
+def _from_tallies(table: RoleTable, response: int, trials: int) -> tuple[np.ndarray, np.ndarray]:
     """Turn "7 hits in 10 trials" into ten rows."""
     tally, total = _whole_numbers(table, response), _whole_numbers(table, trials)
     table.refuse_where(
@@ -136,7 +133,7 @@ def _from_tallies(table: Columns, response: int, trials: int) -> tuple[np.ndarra
     return row, np.arange(len(row)) - (np.cumsum(total) - total)[row] < hits[row]
 
 
-def _note_repairs(table: Columns) -> None:
+def _note_repairs(table: RoleTable) -> None:
     for at in table.free():
         texts = {table.headings[at], *table.columns[at]}
         if any(table.columns[at]) and any("repair" in text.lower() for text in texts):
@@ -146,7 +143,7 @@ def _note_repairs(table: Columns) -> None:
             )
 
 
-def read_findings(table: Columns) -> Findings:
+def read_findings(table: RoleTable) -> Fields:
     for role in FINDING_ROLES:
         table.settle(role, [at for at in table.free() if table.headings[at].lower() == role])
     worded = [at for at in table.free() if _holds_only(table, at, set(words.RESULT_WORDS))]
@@ -159,10 +156,9 @@ def read_findings(table: Columns) -> Findings:
     meanings = {
         cell: words.RESULT_WORDS.get(word, cell) for cell, word in table.codes(result).items()
     }
-    return Findings(
-        table.names(unit),
-        table.numbers(time),
-        [meanings[cell] for cell in table.columns[result]],
-        None if size is None else table.numbers(size, empty=np.nan),
-        **table.origin(),
+    return table.fields(
+        unit=table.names(unit),
+        time=table.numbers(time),
+        result=[meanings[cell] for cell in table.columns[result]],
+        size=None if size is None else table.numbers(size, empty=np.nan),
     )

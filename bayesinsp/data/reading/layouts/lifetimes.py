@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from bayesinsp.data.lifetimes import Lifetimes
 from bayesinsp.data.reading import words
 from bayesinsp.data.reading.layouts.doubts import (
     check_bare_column,
@@ -20,7 +19,7 @@ from bayesinsp.data.reading.status import (
     find_status,
     read_statuses,
 )
-from bayesinsp.data.reading.table import Columns, option
+from bayesinsp.data.reading.table import Fields, RoleTable, option
 from bayesinsp.data.reading.words import FAILED, INTERVAL, LEFT, SURVIVED
 
 ROLES = ("life", "status", "count", "entry", "lower", "upper", "failures", "survivors")
@@ -28,7 +27,7 @@ ROLES = ("life", "status", "count", "entry", "lower", "upper", "failures", "surv
 _ENTRY_HINT = re.compile(r"entry|entered|truncat|first[\s_](observed|seen|watched)", re.IGNORECASE)
 
 
-def read_lifetimes(table: Columns, failed_value: str | None) -> Lifetimes:
+def read_lifetimes(table: RoleTable, failed_value: str | None) -> Fields:
     table.settle("entry", [at for at in table.candidates("entry") if not numbers_rows(table, at)])
     table.settle("count", [at for at in table.candidates("count") if not may_be_hertz(table, at)])
     if _has_bounds(table):
@@ -38,14 +37,14 @@ def read_lifetimes(table: Columns, failed_value: str | None) -> Lifetimes:
     return _from_lives(table, failed_value)
 
 
-def _upper_columns(table: Columns) -> list[int]:
+def _upper_columns(table: RoleTable) -> list[int]:
     """Return the upper bounds; `State End Time` is one only beside a lower bound."""
     ends = [at for at in table.candidates("time") if "end" in words.words(table.headings[at])]
     paired = "lower" in table.roles or table.candidates("lower")
     return table.candidates("upper") or (ends if paired else [])
 
 
-def _has_bounds(table: Columns) -> bool:
+def _has_bounds(table: RoleTable) -> bool:
     if table.roles.keys() & {"lower", "upper"}:
         return any(table.roles.get(role) is not None for role in ("lower", "upper"))
     if table.roles.keys() & {"life", "failures", "survivors"}:
@@ -60,7 +59,7 @@ def _has_bounds(table: Columns) -> bool:
     return bool(lower and upper) and any(map(table.is_numeric, lower + upper))
 
 
-def _has_separate_columns(table: Columns) -> bool:
+def _has_separate_columns(table: RoleTable) -> bool:
     if table.roles.keys() & {"failures", "survivors"}:
         return True
     failures, survivors = (
@@ -72,7 +71,7 @@ def _has_separate_columns(table: Columns) -> bool:
     return bool(failures) or ("life" not in table.roles and not _life_columns(table, survivors))
 
 
-def _life_columns(table: Columns, apart_from: list[int]) -> list[int]:
+def _life_columns(table: RoleTable, apart_from: list[int]) -> list[int]:
     found = [at for at in table.candidates("time", numeric=True) if at not in apart_from]
     found = found or [at for at in table.unexplained() if at not in apart_from]
     only_sizes = all(
@@ -82,7 +81,7 @@ def _life_columns(table: Columns, apart_from: list[int]) -> list[int]:
     return [] if only_sizes else found
 
 
-def _finish(table: Columns, lower: np.ndarray, upper: np.ndarray) -> Lifetimes:
+def _finish(table: RoleTable, lower: np.ndarray, upper: np.ndarray) -> Fields:
     count, entry = table.roles.get("count"), table.roles.get("entry")
     counts = None if count is None else table.numbers(count)
     entries = None if entry is None else table.numbers(entry, empty=0)
@@ -93,10 +92,10 @@ def _finish(table: Columns, lower: np.ndarray, upper: np.ndarray) -> Lifetimes:
                 f"{option('entry', table.key(at))}; if not, give {option('entry', 'none')}."
             )
     check_conditions(table)
-    return Lifetimes(lower, upper, counts, entries, **table.origin())
+    return table.fields(lower=lower, upper=upper, count=counts, entry=entries)
 
 
-def _from_lives(table: Columns, failed_value: str | None) -> Lifetimes:
+def _from_lives(table: RoleTable, failed_value: str | None) -> Fields:
     found = [] if "life" in table.roles else _life_columns(table, [])
     if len(found) > 1:  # a column of flags or counts is not a rival
         rivals = [at for at in found if not set(table.columns[at]) <= {"0", "1"}]
@@ -136,7 +135,7 @@ def _from_lives(table: Columns, failed_value: str | None) -> Lifetimes:
     )
 
 
-def _from_bounds(table: Columns, failed_value: str | None) -> Lifetimes:
+def _from_bounds(table: RoleTable, failed_value: str | None) -> Fields:
     chosen = "lower" in table.roles
     low = table.require("lower", table.candidates("lower"))
     high = table.require("upper", _upper_columns(table))
@@ -172,7 +171,7 @@ def _from_bounds(table: Columns, failed_value: str | None) -> Lifetimes:
 
 
 def _bounds_by_status(
-    table: Columns, lower: np.ndarray, upper: np.ndarray, states: np.ndarray
+    table: RoleTable, lower: np.ndarray, upper: np.ndarray, states: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     one_age = (lower == upper) | np.isnan(lower) | np.isinf(upper)
     age = np.where(np.isnan(lower), upper, lower)
@@ -192,7 +191,7 @@ def _bounds_by_status(
     )
 
 
-def _from_separate_columns(table: Columns) -> Lifetimes:
+def _from_separate_columns(table: RoleTable) -> Fields:
     """Read columns of failures and of survivors: their ages, or their numbers at each age."""
     columns = [table.settle(role, table.candidates(role)) for role in ("failures", "survivors")]
     life = table.settle("life", table.candidates("time", numeric=True))
@@ -234,5 +233,4 @@ def _from_separate_columns(table: Columns) -> Lifetimes:
             )
         table.notes.append("Took the failures and survivors as numbers of units at each age.")
     check_conditions(table)
-    origin = table.origin(row)
-    return Lifetimes(ages, np.where(survived, np.inf, ages), counts, **origin)
+    return table.fields(row, lower=ages, upper=np.where(survived, np.inf, ages), count=counts)
