@@ -6,11 +6,10 @@ from .data.summaries import Summaries
 from .decision.preposterior import value_of_tests
 from .experiments.calibration import calibrate
 from .experiments.comparison import compare
-from .inference.fitting import Fit, fit
+from .inference.fitting import Fit, fit, load_fit
 from .inference.models.detection import DetectionModel
 from .inference.models.growth.model import GrowthModel
 from .inference.models.lifetime import LifetimeModel
-from .inference.saved import load_fit
 from .inference.updating.update import update
 from .laws.growth.geometry import CentreCrack, Load, PowerGeometry, SNDesign, TableGeometry
 from .laws.growth.law import GrowthLaw

@@ -14,6 +14,7 @@ from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw, LogLocationScale
 from bayesinsp.laws.standard import Standard
 
 Derivatives = Callable[[Array], tuple[float, Array, Array]]  # value, gradient and Hessian
+Family = str | type[LifetimeLaw]
 
 NO_MAXIMUM = (
     "The likelihood has no finite maximum for these data, as happens when the failures are tied, "
@@ -22,10 +23,11 @@ NO_MAXIMUM = (
 
 
 def family_and_known(
-    family: str, known: Mapping[str, float] | None
+    family: Family, known: Mapping[str, float] | None
 ) -> tuple[type[LifetimeLaw], dict[str, float]]:
-    check_choice("family", family, FAMILIES)
-    kind, known = FAMILIES[family], dict(known or {})
+    if not isinstance(family, type):
+        check_choice("family", family, FAMILIES)
+    kind, known = family if isinstance(family, type) else FAMILIES[family], dict(known or {})
     for name, value in known.items():
         if name not in kind.domains:
             raise InputError(f"known.{name} is not a parameter. {suggest(name, kind.domains)}")
@@ -34,7 +36,7 @@ def family_and_known(
 
 
 def maximum_likelihood(
-    tests: Any, family: str = "weibull", *, known: Mapping[str, float] | None = None
+    tests: Any, family: Family = "weibull", *, known: Mapping[str, float] | None = None
 ) -> LifetimeLaw:
     """Return the law at the maximum-likelihood estimate, which plug-in plans start from.
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesinsp.baselines.likelihood import family_and_known, maximum_likelihood
+from bayesinsp.baselines.likelihood import Family, family_and_known, maximum_likelihood
 from bayesinsp.core.arrays import Array, blocks
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Lifetimes, as_lifetimes
@@ -72,7 +72,7 @@ def pivotal(
     tests, estimate, spread_known = _prepare(tests, family, known)
     if estimate.noise is not standard.SMALLEST_EXTREME:
         return pivotal_nodes(tests, family, known=known)
-    scale, failures = float(estimate.scale), tests.failures
+    scale, failures = float(np.exp(estimate.location)), tests.failures
     logs = np.log(tests.lower) - np.log(scale)
     shapes = estimate.precision.ravel() * _spread_pivots(failures, spread_known, 0.04)
     totals = np.concatenate(
@@ -89,7 +89,7 @@ def pivotal(
 
 
 def pivotal_nodes(
-    tests: Any, family: str = "weibull", known: Mapping[str, float] | None = None
+    tests: Any, family: Family = "weibull", known: Mapping[str, float] | None = None
 ) -> LifetimeLaw:
     """Return the pivotal law as weighted parameter values: the trapezoid rule on both pivots."""
     tests, estimate, spread_known = _prepare(tests, family, known)
@@ -130,7 +130,7 @@ def pivotal_nodes(
         weights=np.exp(weights - weights.max()),
         exact=True,
     )
-    if spread_known and noise is not standard.NORMAL and failures * precision <= 1:
+    if spread_known and failures * precision * noise.slope(np.array(-1e6)) <= 1:
         return law.with_infinite_mean("the failures are too few to bound the mean life")
     return law
 
@@ -145,7 +145,7 @@ def _spread_pivots(failures: int, known: bool, step: float) -> Array:
 
 
 def _prepare(
-    tests: Any, family: str, known: Mapping[str, float] | None
+    tests: Any, family: Family, known: Mapping[str, float] | None
 ) -> tuple[Lifetimes, LogLocationScale, bool]:
     kind, known = family_and_known(family, known)
     tests = as_lifetimes(tests).merged()

@@ -11,7 +11,6 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.data import Cracks
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.scatter import INITIALS
 from bayesinsp.laws.lifetime import LifetimeLaw
 from bayesinsp.likelihoods.readings.setup import Setup
 
@@ -71,19 +70,23 @@ class GrowthTests:
 
     def simulate(self, truths: GrowthLaw, tests: int, rng: np.random.Generator) -> Array:
         first, second = rng.standard_normal((2, truths.draws, tests))
-        initial = INITIALS[truths.form.initial]
-        centre, width = initial.location_and_spread(truths)
+        starts = np.zeros_like(first)
+        if self.starts:
+            initial = self.setup.initial.parametrisation
+            centre, width = initial.location_and_spread(truths)
+            starts = centre + width * initial.noise.from_scores(first)
         location, spread = self._rate_law(truths, first)
         rates = location + spread * truths.form.rate_scatter.noise.from_scores(second)
-        return np.stack([centre + width * initial.noise.from_scores(first), rates], axis=1)
+        return np.stack([starts, rates], axis=1)
 
     def log_likelihood(self, law: GrowthLaw, outcomes: Array) -> Array:
         """Return that of each campaign under each draw, as (draws, campaigns)."""
         starts, rates = outcomes[:, 0].ravel(), outcomes[:, 1].ravel()
-        initial, terms = INITIALS[law.form.initial], np.zeros((law.draws, len(rates)))
-        centre, width = initial.location_and_spread(law)
-        scores = (starts - centre) / width
+        scores, terms = np.zeros(1), np.zeros((law.draws, len(rates)))
         if self.starts:
+            initial = self.setup.initial.parametrisation
+            centre, width = initial.location_and_spread(law)
+            scores = (starts - centre) / width
             terms += initial.noise.log_density(scores) - np.log(width)
         if self.rates:
             location, spread = self._rate_law(law, scores)

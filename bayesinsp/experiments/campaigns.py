@@ -16,7 +16,6 @@ from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.scatter import INITIALS
 from bayesinsp.laws.growth.wander import NOISE
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
 from bayesinsp.likelihoods.readings.simulation import SOURCE, simulate_tests
@@ -152,8 +151,8 @@ def growth_layout(model: GrowthModel, truth: Truth, tests: int, like: Any) -> Cr
         return Cracks(names, np.tile(times, tests), sizes)
     else:
         columns = ["log10_c" if model.form.kinetics.loaded else "log_rates"]
-        fitted = INITIALS[model.form.initial].domains.keys() & {*model.free}
-        if (fitted or model.form.initial == "span") and model.setup.specimen is None:
+        fitted = model.setup.initial.domains.keys() & {*model.free}
+        if (fitted or model.setup.initial.spanned) and model.setup.specimen is None:
             columns.append("log_spans")
     blank: dict[str, Any] = dict.fromkeys(columns, np.zeros(tests))
     return Summaries(**blank)

@@ -220,7 +220,8 @@ def _judge(
             )
         judge = ScheduleJudge(planner, truth.law)
         endless = judge.terms.inspection_cost is not None and judge.terms.horizon is None
-        spreads = {"shape", "log_sd", "log_rate_sd", "log10_c_sd", "rate_shape"} & {*model.free}
+        scatter = model.form.rate_scatter if isinstance(model, GrowthModel) else model
+        spreads = {*list(scatter.domains)[1:2]} & {*model.free}
         if endless and spreads and "bayes" in names:
             raise InputError(
                 f"Without a horizon the expected cost is infinite while {spreads.pop()} is "

@@ -17,7 +17,7 @@ from bayesinsp.core import limits, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, TrustWarning, check_count
 from bayesinsp.core.result import TARGET_ERROR, Result
-from bayesinsp.inference import containers
+from bayesinsp.inference import containers, saved
 from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.diagnostics import Diagnostics, diagnose, summarise
 from bayesinsp.inference.models.base import Model
@@ -130,9 +130,7 @@ class Fit(Result):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a small NetCDF file that ArviZ opens and `load_fit` plans from again."""
-        from bayesinsp.inference.saved import save
-
-        save(self, path)
+        saved.save(self, path)
 
     def extended(self, draws: int) -> Fit:
         """Return this fit with `draws` more draws in each chain."""
@@ -238,6 +236,17 @@ def fit(
         category = TrustWarning if message in result.diagnostics.doubts else UserWarning
         warnings.warn(message, category, stacklevel=2)
     return result
+
+
+def load_fit(path: str | PathLike[str], model: Model | None = None) -> Fit:
+    """Open a fit that `Fit.save` or `bayesinsp run` wrote.
+
+    Give `model` to insist that the file is a fit of that model.
+    """
+    fields, diagnostics = saved.read(path, model)
+    loaded = Fit(**fields)
+    loaded.__dict__["diagnostics"] = diagnostics  # they covered draws that were not kept
+    return loaded
 
 
 def _round_length(program: Program, chains: int) -> int:

@@ -18,7 +18,6 @@ from bayesinsp.core.errors import InputError
 from bayesinsp.core.files import replacing
 from bayesinsp.inference import containers
 from bayesinsp.inference.diagnostics import Diagnostics
-from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.sampling import Samples
 
@@ -36,7 +35,8 @@ MODELS = {
 }
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
+def save(fit: Any, path: str | PathLike[str]) -> None:
+    """Write a `Fit`."""
     import xarray as xr
 
     groups = fit.groups(most_values=ARVIZ_VALUES, most_draws=ARVIZ_DRAWS)
@@ -82,11 +82,8 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         scratch.write_bytes(content)
 
 
-def load_fit(path: str | PathLike[str], model: Model | None = None) -> Fit:
-    """Open a fit that `Fit.save` or `bayesinsp run` wrote.
-
-    Give `model` to insist that the file is a fit of that model.
-    """
+def read(path: str | PathLike[str], model: Model | None) -> tuple[dict[str, Any], Diagnostics]:
+    """Return the fields of the saved `Fit`, and the diagnostics of all the draws that it took."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path of the saved fit.")
@@ -106,7 +103,7 @@ def model_from(kind: str, description: Any) -> Model:
     return getattr(import_module(module), name).from_dict(description)
 
 
-def _read(path: Path, model: Model | None) -> Fit:
+def _read(path: Path, model: Model | None) -> tuple[dict[str, Any], Diagnostics]:
     import pandas as pd
     import xarray as xr
 
@@ -143,19 +140,18 @@ def _read(path: Path, model: Model | None) -> Fit:
     chains = {str(name): values.to_numpy() for name, values in planning.items()}
     first = {str(name): v.to_numpy() for name, v in [*posterior.items(), *working.items()]}
     checks = saved["diagnostics"] | {"notes": tuple(saved["diagnostics"]["notes"])}
-    fit = Fit(
-        specification=model,
-        data=data,
-        seed=saved["seed"],
-        samples=Samples(first, {str(name): v.to_numpy() for name, v in statistics.items()}),
-        chains=chains,
-        divergences=checks["divergences"],
-        acceptance=saved["acceptance"],
-        notes=checks["notes"],
-    )
-    checks["min_ess"] *= fit.draws / saved["draws_taken"]
-    fit.__dict__["diagnostics"] = Diagnostics(**checks)  # they covered draws that were not kept
-    return fit
+    fields = {
+        "specification": model,
+        "data": data,
+        "seed": saved["seed"],
+        "samples": Samples(first, {str(name): v.to_numpy() for name, v in statistics.items()}),
+        "chains": chains,
+        "divergences": checks["divergences"],
+        "acceptance": saved["acceptance"],
+        "notes": checks["notes"],
+    }
+    checks["min_ess"] *= next(iter(chains.values())).size / saved["draws_taken"]
+    return fields, Diagnostics(**checks)
 
 
 def _differences(saved: dict[str, Any], model: Model) -> str:

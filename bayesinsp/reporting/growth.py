@@ -28,17 +28,16 @@ if TYPE_CHECKING:
 MOST_SPECIMENS, MOST_POINTS = 100, 4_000  # in one picture
 FAN_UNITS = 8_000
 GREY = style.PALETTE[-1]
-RATES = {"lognormal": "lognormal", "weibull": "Weibull"}
 
 
 def growth_chapter(
     model: GrowthModel, law: GrowthLaw, fit: Fit | None, curves: FittedCurves | None, labels: Labels
 ) -> Chapter:
     """`law` is the structure's; `fit` is that of the tests, and `curves` those of any readings."""
-    form = model.form
+    form, rate = model.form, model.form.rate.replace("weibull", "Weibull")
     blocks: list[Block] = [
         Text(
-            f"A crack grows as {form.kinetics.formula}. Its rate is {RATES[form.rate]} "
+            f"A crack grows as {form.kinetics.formula}. Its rate is {rate} "
             f"between units, and life ends at a size of "
             f"{style.with_unit(f'{form.critical_size:g}', labels.size_unit)}."
         )

@@ -12,9 +12,8 @@ from typing import Any
 
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError, TrustWarning
-from bayesinsp.inference.fitting import Fit, fit
+from bayesinsp.inference.fitting import Fit, fit, load_fit
 from bayesinsp.inference.models.base import Model
-from bayesinsp.inference.saved import load_fit
 from bayesinsp.reporting.blocks import Labels
 from bayesinsp.study.messages import prefixed
 from bayesinsp.study.settings import ModelKeys, Settings

@@ -13,7 +13,9 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Cracks, Lifetimes
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.scatter import Parametrisation
+from bayesinsp.laws.lifetime import LifetimeLaw, Lognormal
+from bayesinsp.laws.standard import NORMAL
 from bayesinsp.likelihoods.readings.setup import Setup, Tests, as_tests
 
 TIED = 1e-9  # a spread of logarithms under this is none
@@ -42,24 +44,18 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
         values["exponent"], rates = curves.exponent, curves.log_constants
         starts = None
         if setup.specimen is None:
-            starts, errors = curves.starts(form)
+            starts, errors = curves.starts(setup)
             if form.initial == "constant" and "initial_size" not in values:
                 values["initial_size"] = np.exp(np.average(starts, weights=errors**-2.0))
     else:
         rates, starts = setup.log_constants(tests, model.known), setup.starts(tests)
-    rate_names, start_names = list(form.rate_scatter.domains), list(INITIALS[form.initial].domains)
-    if rates is not None and "log10_c_mean" in rate_names:
-        rates = rates / np.log(10)
     if form.initial == "span" and rates is not None and starts is not None:
-        values |= _bivariate(rates, starts, rate_names + start_names, model.known)
+        values |= _bivariate(rates, starts, setup, model.known)
     else:
-        if rates is not None:
-            estimate = _weibull if form.rate == "weibull" else _normal
-            values = estimate(rates, rate_names, model.known) | values
-        if starts is not None and form.initial == "exponential":
-            values.setdefault("initial_size_mean", np.exp(starts).mean())
-        elif starts is not None and form.initial != "constant":
-            values = _normal(starts, start_names, model.known) | values
+        if rates is not None and form.rate_scatter.domains.keys() - values.keys():
+            values = _most_likely(rates, form.rate_scatter.parametrisation, model.known) | values
+        if starts is not None and setup.initial.domains.keys() - values.keys():
+            values = _most_likely(starts, setup.initial.parametrisation, model.known) | values
     return GrowthLaw.from_form(form, {name: values[name] for name in form.domains})
 
 
@@ -85,15 +81,12 @@ def pivotal_growth(model: Specification, data: Any) -> GrowthLaw:
         )
     if location in known:
         raise NotApplicableError(f"The pivotal method takes {location} as unknown.")
-    weibull, unit = form.rate == "weibull", np.log(10) if location == "log10_c_mean" else 1.0
-    theirs = ("scale", "shape") if weibull else ("log_mean", "log_sd")
-    names = dict(zip((location, spread), theirs, strict=True))
-    nodes = pivotal_nodes(
-        Lifetimes(np.exp(rates / unit), source="the rates"),
-        form.rate,
-        {names[name]: known[name] for name in names if name in known},
-    )
-    values: dict[str, Any] = {name: nodes.parameters[names[name]] for name in names}
+    scatter = form.rate_scatter.parametrisation
+    nodes = pivotal_nodes(*_as_lives(rates, scatter, known))
+    values: dict[str, Any] = {
+        location: scatter.first(nodes.log_mean),
+        spread: scatter.second(nodes.log_sd),
+    }
     values |= {name: known[name] for name in form.domains if name in known}
     return GrowthLaw.from_form(form, values, weights=nodes.weights, exact=True)
 
@@ -108,28 +101,40 @@ def _require_spread(name: str, spread: float) -> None:
         raise NotApplicableError(f"{name} has no estimate: the specimens do not differ.")
 
 
-def _normal(values: Array, names: list[str], known: Mapping[str, float]) -> dict[str, float]:
-    mean = known.get(names[0], float(values.mean()))
-    spread = known.get(names[1], float(np.sqrt(np.mean((values - mean) ** 2))))
-    _require_spread(names[1], spread)
-    return {names[0]: mean, names[1]: spread}
+def _as_lives(
+    values: Array, scatter: Parametrisation, known: Mapping[str, float]
+) -> tuple[Lifetimes, type[LifetimeLaw], dict[str, float]]:
+    """Return the antilogs as lives, with their family and what is known of its parameters."""
+    first, *second = scatter.names
+    fixed = {"log_mean": float(scatter.location(known[first]))} if first in known else {}
+    if all(name in known for name in second):
+        fixed["log_sd"] = float(scatter.spread(*(known[name] for name in second)))
+    family = type("Scattered", (Lognormal,), {"noise": scatter.noise})
+    return Lifetimes(np.exp(values), source="the specimens"), family, fixed
 
 
-def _weibull(logs: Array, names: list[str], known: Mapping[str, float]) -> dict[str, float]:
-    if names[1] not in known and names[0] not in known:
-        _require_spread(names[1], logs.std())
-    fixed = {name.removeprefix("rate_"): known[name] for name in names if name in known}
-    if len(fixed) == len(names):
-        return {}
-    law = maximum_likelihood(Lifetimes(np.exp(logs), source="the rates"), "weibull", known=fixed)
-    return {f"rate_{name}": float(value) for name, value in law.parameters.items()}
+def _most_likely(
+    values: Array, scatter: Parametrisation, known: Mapping[str, float]
+) -> dict[str, float]:
+    lives, family, fixed = _as_lives(values, scatter, known)
+    location = fixed.get("log_mean", float(values.mean()))
+    spread = fixed.get("log_sd", float(np.sqrt(np.mean((values - location) ** 2))))
+    if "log_sd" not in fixed:
+        _require_spread(scatter.names[1], spread)
+    if scatter.noise is not NORMAL:  # whose estimates those are
+        law = maximum_likelihood(lives, family, known=fixed)
+        location, spread = law.log_mean, law.log_sd
+    found = zip(scatter.names, (scatter.first, scatter.second), (location, spread), strict=False)
+    return {name: known.get(name, float(invert(value))) for name, invert, value in found}
 
 
 def _bivariate(
-    rates: Array, spans: Array, names: list[str], known: Mapping[str, float]
+    rates: Array, spans: Array, setup: Setup, known: Mapping[str, float]
 ) -> dict[str, float]:
     """Maximise the bivariate normal likelihood over whichever parameters are not known."""
-    values = _normal(rates, names[:2], known) | _normal(spans, names[2:4], known)
+    rate, span = setup.form.rate_scatter.parametrisation, setup.initial.parametrisation
+    values = _most_likely(rates, rate, known) | _most_likely(spans, span, known)
+    names, rates = [*values, "correlation"], rate.first(rates)
     start = np.array([values[name] for name in names[:4]])
     scores = (np.array([rates, spans]) - start[[0, 2], None]) / start[[1, 3], None]
     correlation = known.get("correlation", float(np.mean(scores[0] * scores[1])))

@@ -16,7 +16,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.scatter import INITIALS, moments
 from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
 from bayesinsp.laws.standard import NORMAL, Standard
 from bayesinsp.planning.fleet import FleetPlanner, spacing
@@ -73,7 +73,7 @@ def unknown_means(law: GrowthLaw, unknown: Sequence[str], both_measured: bool) -
 def estimated_life(law: GrowthLaw) -> Array:
     """Return the life at the mean log rate, the median initial size and the mean stress."""
     cohort = replace(law.cohort(), log_stop_size=np.full((1, 1), np.inf))
-    centre = 0.0 if cohort.noise is NORMAL else -np.euler_gamma
+    centre = moments(cohort.noise)[0]
     with np.errstate(divide="ignore", over="ignore"):
         return np.broadcast_to(cohort.span / cohort.rates(centre), (law.draws, 1))[:, 0]
 

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 RULES = ("bayes", "minimax", "plugin")
+RATES, INITIALS = ("lognormal", "weibull"), ("constant", "exponential", "lognormal", "span")
 PRECISION = 2e-3  # of the design limit, relative
 MARGIN = 4.0  # standard errors from the range searched for the second mean to the grid's end
 BREADTH = 12.0  # of the first range searched for the second mean, in scatters to either side
@@ -196,6 +197,11 @@ def _check(
             "The minimax rule starts from one estimate of a growth law and one detection curve. "
             "Give the plug-in law and curve, not posteriors."
         )
+    for kind, kinds in ((estimate.form.rate, RATES), (estimate.form.initial, INITIALS)):
+        if kind not in kinds:
+            raise NotApplicableError(
+                f"the minimax rule knows how estimates scatter for {', '.join(kinds)}, not {kind}"
+            )
     names = list(estimate.parameters)
     for name in [unknown] if isinstance(unknown, str) else unknown:
         if isinstance(unknown, str) or name not in names:

@@ -12,12 +12,6 @@ from bayesinsp.inference.graphs import special
 from bayesinsp.inference.graphs.parameters import Data, Tensor, parameter
 
 _LOGNORMAL = ("gaussian", "exp")
-_LINKS = {
-    "logit": special.LOGISTIC,
-    "probit": special.NORMAL,
-    "cloglog": special.SMALLEST_EXTREME,
-    "loglog": special.LARGEST_EXTREME,
-}
 
 
 def _location(data: Data, leaning: Tensor, spread: Tensor) -> Tensor:
@@ -36,13 +30,13 @@ def _location(data: Data, leaning: Tensor, spread: Tensor) -> Tensor:
     return pm.Deterministic("location", value)
 
 
-def hits(data: Data, *, link: str) -> None:
+def hits(data: Data, *, noise: str) -> None:
     """A binary regression of the outcome on size."""
     spread = parameter("spread", _LOGNORMAL, data, data["spread_guide"][0], data["spread_guide"][1])
     location = _location(data, spread, spread)
-    noise = _LINKS[link]
-    pm.Potential("hits", noise.log_cdf((data["hit_sizes"] - location) / spread).sum())
-    pm.Potential("misses", noise.log_survival((data["miss_sizes"] - location) / spread).sum())
+    link = getattr(special, noise)
+    pm.Potential("hits", link.log_cdf((data["hit_sizes"] - location) / spread).sum())
+    pm.Potential("misses", link.log_survival((data["miss_sizes"] - location) / spread).sum())
 
 
 def signals(data: Data) -> None:

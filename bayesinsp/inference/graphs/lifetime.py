@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -24,18 +25,6 @@ class LocationScale:
         """Return the logs of the distribution function and of the survival."""
         z = pt.minimum(u * self.precision, 600.0)
         return self.noise.log_cdf(z), self.noise.log_survival(z)
-
-
-def weibull(shape: Tensor) -> LocationScale:
-    return LocationScale(special.SMALLEST_EXTREME, shape)
-
-
-def lognormal(log_sd: Tensor) -> LocationScale:
-    return LocationScale(special.NORMAL, 1 / log_sd)
-
-
-def loglogistic(log_sd: Tensor) -> LocationScale:
-    return LocationScale(special.LOGISTIC, 1 / log_sd)
 
 
 class GammaGraph:
@@ -69,13 +58,15 @@ class GammaGraph:
 
 def build(
     data: Data,
-    likelihood: str,
+    likelihood: str | list[Any],
+    has_scale: bool,
     names: Sequence[str],
     priors: Sequence[Sequence[str] | None],
     censored: bool,
 ) -> None:
     """Add the parameters, in `names` the location's and the spread's, and the likelihood.
 
+    `likelihood` is a family's own, or the name of its noise with its `spread_power`.
     The location is sampled as a standardised offset from its conditional centre given the spread,
     both read from a table. Sampled directly, the two form a funnel in which NUTS diverges.
     """
@@ -91,10 +82,13 @@ def build(
     else:
         location, value = coordinate(names[0], priors[0], data, row[0], pt.exp(row[1]))
         if priors[0][0] != "gaussian":
-            location = pt.log(value) if names[0] == "scale" else value
+            location = pt.log(value) if has_scale else value
     pm.Deterministic("location", location)
-    module, function = likelihood.split(":")
-    law = getattr(import_module(module), function)(spread)
+    if isinstance(likelihood, str):
+        module, function = likelihood.split(":")
+        law = getattr(import_module(module), function)(spread)
+    else:
+        law = LocationScale(getattr(special, likelihood[0]), spread ** (1 / likelihood[1]))
     total = pt.sum(data["failure_counts"] * law.log_density(data["failures"] - location))
     if censored:
         total += _censored_terms(law, data, location)

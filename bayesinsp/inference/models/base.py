@@ -14,9 +14,22 @@ from bayesinsp.core.errors import InputError, check_choice, suggest
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.inference.sampling import Samples
+from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain
 
 Values = Mapping[str, Array]  # recorded variables, with the draws on the first axis
+NOISES = ("NORMAL", "LOGISTIC", "SMALLEST_EXTREME", "LARGEST_EXTREME")
+
+
+def noise_name(noise: standard.Standard) -> str:
+    """Return the name under which `graphs.special` has this standard distribution."""
+    for name in NOISES:
+        if type(noise) is type(getattr(standard, name)):
+            return name
+    raise InputError(
+        f"The noise {type(noise).__name__} has no form in PyTensor, so it cannot be fitted. Use "
+        f"one of {', '.join(NOISES)} from bayesinsp.laws.standard."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Detections, as_detections
-from bayesinsp.inference.models.base import Model, Observations, Values
+from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
@@ -91,7 +91,7 @@ class DetectionModel(Model):
         if self.form.has_signal:
             stage, numbers = Stage(f"{_GRAPHS}:signals"), _signal_data(trials)
         else:
-            stage = Stage(f"{_GRAPHS}:hits", {"link": self.form.curve_link})
+            stage = Stage(f"{_GRAPHS}:hits", {"noise": noise_name(LINKS[self.form.curve_link])})
             numbers = _hit_data(trials)
         base = Program(stages=(stage,), data=numbers, start={}, outputs={}, notes=trials.warnings())
         return sum((prior.slot(name) for name, prior in priors.items()), base)

@@ -10,7 +10,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import Lifetimes, as_lifetimes
-from bayesinsp.inference.models.base import Model, Observations, Values
+from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
 from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, survey
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
@@ -46,6 +46,11 @@ class LifetimeModel(Model):
         check_choice("family", family, FAMILIES)
         self.family = family
         self._law = FAMILIES[family]
+        if list(self._law.domains.values())[1:] not in ([], [Domain.POSITIVE]):
+            raise InputError(
+                f"The {family} family cannot be fitted: that takes a location or a scale, and at "
+                "most one positive parameter of spread. Fit it in PyMC, and use from_idata."
+            )
         self._location, self._spread = self._law.location_name(), self._law.spread_name()
         super().__init__(self._law.domains, prior=prior, known=known, priors=priors)
 
@@ -88,9 +93,12 @@ class LifetimeModel(Model):
     def program(self, data: Lifetimes) -> Program:
         priors, tests = self.priors_for(), data.merged()
         self._check_bounded(tests, priors)
+        law: Any = self._law
         names = [self._location, self._spread or "shape"]
         structure = {
-            "likelihood": self._law.likelihood,
+            "likelihood": getattr(law, "likelihood", None)
+            or [noise_name(law.noise), law.spread_power],
+            "has_scale": law.has_scale(),
             "names": names,
             "priors": [priors[name].structure if name in priors else None for name in names],
             "censored": bool((~tests.exact).any() or tests.entry.any()),

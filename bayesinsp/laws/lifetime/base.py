@@ -149,9 +149,19 @@ class LifetimeLaw(LifeLaw):
 
 
 class LogLocationScale(LifetimeLaw):
-    """Families in which (ln(life) - location) / spread has a standard distribution."""
+    """Families in which (ln(life) - location) / spread has a standard distribution.
+
+    One of the package's own noises needs no `likelihood`.
+    """
 
     noise: ClassVar[standard.Standard]
+
+    def infinite_mean(self, fleet_size: int = 1) -> str | None:
+        """Far out, survival falls as a power of age: the noise's slope times the precision."""
+        power = -self.noise.slope(np.array(1e6)) * self.precision.min()
+        if (reason := super().infinite_mean(fleet_size)) or power * fleet_size > 1:
+            return reason
+        return f"this {self.spread_name() or 'family'} gives {self.family} lives too heavy a tail"
 
     @property
     def precision(self) -> Array:

@@ -13,8 +13,6 @@ from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.lifetime.base import LARGEST_LOG, LifetimeLaw, LogLocationScale
 
-GRAPHS = "bayesinsp.inference.graphs.lifetime"
-
 
 class Weibull(LogLocationScale):
     """Lives with survival exp(-(age / scale) ** shape).
@@ -25,7 +23,6 @@ class Weibull(LogLocationScale):
     """
 
     family = "weibull"
-    likelihood = f"{GRAPHS}:weibull"
     domains: ClassVar = {"scale": Domain.POSITIVE, "shape": Domain.POSITIVE}
     noise = standard.SMALLEST_EXTREME
 
@@ -44,7 +41,6 @@ class Exponential(LogLocationScale):
     """Lives with a constant hazard, whose mean is `scale`."""
 
     family = "exponential"
-    likelihood = f"{GRAPHS}:weibull"
     domains: ClassVar = {"scale": Domain.POSITIVE}
     noise = standard.SMALLEST_EXTREME
 
@@ -73,7 +69,6 @@ class Lognormal(_LogSymmetric):
     """Lives whose natural logarithm is normal, with mean `log_mean` and deviation `log_sd`."""
 
     family = "lognormal"
-    likelihood = f"{GRAPHS}:lognormal"
     noise = standard.NORMAL
 
 
@@ -84,20 +79,14 @@ class Loglogistic(_LogSymmetric):
     """
 
     family = "loglogistic"
-    likelihood = f"{GRAPHS}:loglogistic"
     noise = standard.LOGISTIC
-
-    def infinite_mean(self, fleet_size: int = 1) -> str | None:
-        if not self.varies("log_sd") and self.column("log_sd").max() >= fleet_size:
-            return f"a loglogistic log_sd of {fleet_size} or more gives too heavy a tail"
-        return super().infinite_mean(fleet_size)
 
 
 class Gamma(LifetimeLaw):
     """Gamma lives, whose mean is `scale` times `shape`."""
 
     family = "gamma"
-    likelihood = f"{GRAPHS}:GammaGraph"
+    likelihood = "bayesinsp.inference.graphs.lifetime:GammaGraph"
     domains: ClassVar = {"scale": Domain.POSITIVE, "shape": Domain.POSITIVE}
     spread_power = 2.0  # the coefficient of variation is 1 / sqrt(shape)
 

@@ -42,11 +42,11 @@ class Curves:
     start_errors: Array
     notes: tuple[str, ...]
 
-    def starts(self, form: GrowthForm) -> tuple[Array, Array]:
+    def starts(self, setup: Setup) -> tuple[Array, Array]:
         """Return the log spans if the law scatters those, or else the log starts; with errors."""
-        if form.initial != "span":
+        if not setup.initial.spanned:
             return self.log_starts, self.start_errors
-        spans = np.log(form.critical_size) - self.log_starts
+        spans = np.log(setup.form.critical_size) - self.log_starts
         return np.log(spans), self.start_errors / spans
 
 
@@ -224,7 +224,7 @@ def _check_curves(setup: Setup, cracks: Cracks, curves: Curves) -> None:
             "give a rate. Check the columns of time and size, and any known initial_size, or "
             "give readings from longer tests."
         )
-    if setup.specimen is None and setup.form.initial in ("span", "constant"):
+    if setup.specimen is None and (setup.initial.spanned or setup.form.initial == "constant"):
         for specimen in np.flatnonzero(curves.log_starts >= np.log(setup.form.critical_size)):
             raise InputError(
                 f"{cracks.source}: specimen {quoted(cracks.specimens[specimen])} starts beyond "

@@ -15,7 +15,7 @@ from bayesinsp.data import Cracks, as_cracks
 from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
-from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.scatter import INITIALS, Initial
 
 Tests = Cracks | Summaries
 
@@ -60,6 +60,10 @@ class Setup:
         for name in ("geometry", "stress_range"):
             if self.form.kinetics.loaded and getattr(piece, name) is None:
                 raise InputError(f"specimen.{name} is missing. Give the test piece's own.")
+
+    @property
+    def initial(self) -> Initial:
+        return INITIALS[self.form.initial]
 
     def tested_form(self, largest: float) -> GrowthForm:
         """Return the form of the test piece, for sizes up to `largest`."""
@@ -131,13 +135,13 @@ class Setup:
                 'log_spans give each specimen its own initial size, but initial = "constant". '
                 'Use initial = "span", or remove log_spans.'
             )
-        if self.form.initial == "span":
+        if self.initial.spanned:
             return tests.log_spans
         return np.log(self.form.critical_size) - np.exp(tests.log_spans)
 
     def uninformed(self, tests: Tests, known: Mapping[str, float]) -> dict[str, str]:
         """Return the unknown parameters about which the tests say nothing, each with the reason."""
-        rates, starts = self.form.rate_scatter.domains, INITIALS[self.form.initial].domains
+        rates, starts = self.form.rate_scatter.domains, self.initial.domains
         reasons: dict[str, str] = {}
         count = len(tests.specimens)
         if count < 3:

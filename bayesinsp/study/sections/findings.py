@@ -18,8 +18,7 @@ from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Findings
-from bayesinsp.inference.fitting import Fit
-from bayesinsp.inference.saved import load_fit
+from bayesinsp.inference.fitting import Fit, load_fit
 from bayesinsp.inference.updating.model import ServiceData, ServiceModel, no_tests
 from bayesinsp.inference.updating.update import ServiceFit, updated
 from bayesinsp.likelihoods.service.histories import Histories

@@ -111,15 +111,16 @@ class GrowthTable(ModelTable):
         "(C (Y stress √(πa))^`exponent` per cycle)."
     )
     critical_size: Positive = Field(description="The crack size at which life ends.")
-    rate: Literal["lognormal", "weibull"] = Field(
+    rate: str = Field(
         "lognormal",
-        description="How Q or C scatters: `log_rate_mean` and `log_rate_sd` (under the Paris law "
-        "`log10_c_mean` and `log10_c_sd`), or `rate_scale` and `rate_shape`.",
+        description="How Q or C scatters: `lognormal` (`log_rate_mean`, `log_rate_sd`; under the "
+        "Paris law `log10_c_mean`, `log10_c_sd`) or `weibull` (`rate_scale`, `rate_shape`).",
     )
-    initial: Literal["constant", "exponential", "lognormal", "span"] = Field(
+    initial: str = Field(
         "constant",
-        description="The size at time 0: `initial_size`; `initial_size_mean`; `log_initial_mean` "
-        "and `log_initial_sd`; or `log_span_mean`, `log_span_sd` and `correlation`.",
+        description="The size at time 0: `constant` (`initial_size`), `exponential` "
+        "(`initial_size_mean`), `lognormal` (`log_initial_mean`, `log_initial_sd`) or `span` "
+        "(`log_span_mean`, `log_span_sd`, `correlation`).",
     )
     geometry: GeometryKey = Field(
         None,

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 from scipy.optimize import brentq
 
+from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Cracks
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
+from bayesinsp.laws.growth.scatter import Parametrisation
 from bayesinsp.laws.inspection.detection import LINKS, SCALES
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
 
@@ -120,35 +122,25 @@ def _life_conversions(
 
 def _growth_forms(model: GrowthModel, fit: Fit, data: Any) -> Iterator[Variant]:
     form = model.form
-    rate = "weibull" if form.rate == "lognormal" else "lognormal"
-    if form.initial != "span":  # the span is jointly normal with the log rate
-        changes = _converted(model, _rate_conversions(model, fit))
-        yield Variant(f"{rate} rate", "model", {"rate": rate, **changes})
+    for name, rate in form.kinetics.rates.items():
+        if name != form.rate and form.initial != "span":  # which is jointly normal with the rate
+            with suppress(NotApplicableError):  # a distribution that cannot be fitted
+                pair = form.rate_scatter.parametrisation, rate.parametrisation
+                changes = _converted(model, _rate_conversions(*pair, fit))
+                yield Variant(f"{name} rate", "model", {"rate": name, **changes})
     stated = {*model.known, *model.priors}
     stated &= {"exponent", next(iter(form.rate_scatter.domains))}  # tied to one law
-    if isinstance(data, Cracks) and form.law != "paris" and not stated:
+    if isinstance(data, Cracks) and not form.kinetics.loaded and not stated:
         law = "power" if form.law == "exponential" else "exponential"
         yield Variant(f"{law} law", "model", {"law": law})
 
 
-def _rate_conversions(model: GrowthModel, fit: Fit) -> Conversions:
+def _rate_conversions(own: Parametrisation, other: Parametrisation, fit: Fit) -> Conversions:
     """Match the median and the interquartile range of the log rate, as for lives."""
-    rates, form = model.form.kinetics.rates, model.form
-    mean, deviation = rates["lognormal"].domains
-    unit = math.log(10) if form.kinetics.loaded else 1.0
-    ratio = math.log(math.log(4) / math.log(4 / 3)) / (2 * special.ndtri(0.75))  # sd times shape
-    spread = float(np.median(form.rate_scatter.location_and_spread(fit.law)[1]))
-    shift = math.log(math.log(2)) * (spread if form.rate == "weibull" else spread / ratio)
-
-    def inverse(value: float) -> float:
-        return float(ratio / (unit * value))
-
-    if form.rate == "weibull":
-        return {
-            "rate_scale": (mean, lambda scale: (math.log(scale) + shift) / unit),
-            "rate_shape": (deviation, inverse),
-        }
+    ours, theirs = (each.noise.quantile(np.array([0.25, 0.5, 0.75])) for each in (own, other))
+    ratio = np.ptp(ours) / np.ptp(theirs)
+    shift = np.median(own.location_and_spread(fit.law)[1]) * (ours[1] - ratio * theirs[1])
     return {
-        mean: ("rate_scale", lambda value: math.exp(min(unit * value - shift, 700.0))),
-        deviation: ("rate_shape", inverse),
+        own.names[0]: (other.names[0], lambda x: float(other.first(own.location(x) + shift))),
+        own.names[1]: (other.names[1], lambda x: float(other.second(ratio * own.spread(x)))),
     }

@@ -5,9 +5,9 @@ it would form a funnel with its spread.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -16,7 +16,8 @@ from bayesinsp.inference.graphs.fusing import fused
 from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate, parameter
 
 Priors = Mapping[str, Sequence[str] | None]  # each parameter's structure; None if it is known
-SCALES = ("rate_scale", "initial_size_mean", "initial_size")  # exp() of a location
+Scatters = Mapping[str, Mapping[str, Any]]  # the fields of each observed `Parametrisation`
+SKEWS = {"SMALLEST_EXTREME": 1.0, "LARGEST_EXTREME": -1.0}  # these only guide the sampler
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,17 @@ class Observed:
 
 @dataclass(frozen=True)
 class Population:
-    """Values are centre + spread * noise, and the noise is normal or else smallest-extreme."""
+    """Values are centre + spread * noise."""
 
     centre: Tensor
     spread: Tensor
-    extreme: bool = False
+    noise: str
 
     def scores(self, values: Tensor) -> Tensor:
         return (values - self.centre) / self.spread
 
     def log_density(self, values: Tensor) -> Tensor:
-        noise = special.SMALLEST_EXTREME if self.extreme else special.NORMAL
+        noise = getattr(special, self.noise)
         return noise.log_density(self.scores(values)) - pt.log(self.spread)
 
 
@@ -49,85 +50,71 @@ class Parameters:
 
     data: Data
     priors: Priors
+    scatters: Scatters
+    added: set[str] = field(default_factory=set)
 
     def plain(self, name: str) -> Tensor:
+        self.added.add(name)
         if self.priors[name] is None:
             return self.data[name]
         frame = self.data[f"{name}_frame"]
         return parameter(name, self.priors[name], self.data, frame[0], frame[1])
 
-    def near(self, name: str, centre: Tensor, precision: Tensor) -> Tensor:
+    def rest(self) -> None:
+        """Add the parameters that the tests do not inform."""
+        for name in [name for name in self.priors if name not in self.added]:
+            self.plain(name)
+
+    def near(self, name: str, centre: Tensor, precision: Tensor, logged: bool) -> Tensor:
         """Add a parameter whose coordinate the data put at `centre`; return the coordinate.
 
-        The coordinate is the parameter itself, or its logarithm if it is positive.
+        The coordinate is the parameter itself, or its logarithm if it is `logged`.
         """
         structure = self.priors[name]
         if structure is None or structure[0] != "gaussian":
-            return self._coordinate(name, self.plain(name))
+            return pt.log(self.plain(name)) if logged else self.plain(name)
+        self.added.add(name)
         numbers = self.data[f"{name}_prior"]
         total = precision + numbers[3]
         centre = centre + numbers[3] * (numbers[2] - centre) / total
         return coordinate(name, structure, self.data, centre, 1 / pt.sqrt(total))[0]
 
-    def location(
-        self, name: str, estimate: Observed | None, spread: Tensor, extreme: bool
-    ) -> Tensor:
-        unit = np.log(10) if name == "log10_c_mean" else 1.0
-        if estimate is None:
-            return unit * self._coordinate(name, self.plain(name))
-        values, scatter = estimate.values, spread * spread
-        weights = pt.ones_like(values) / (scatter + estimate.variances)
-        count, precision, total = fused(
-            pt.ones_like(values), weights, weights * values, summed=True
-        )
-        centre = total / precision
-        if extreme:
-            width = pt.sqrt(count / precision)
-            scores = pt.minimum((values - centre) * pt.sqrt(weights), 500.0)
-            centre += width * pt.log(fused(pt.exp(scores), summed=True)[0] / count)
-        return unit * self.near(name, centre / unit, precision * unit**2)
-
-    def starts(self, names: Sequence[str], estimate: Observed | None) -> Population:
-        """Add the parameters of the initial size. A constant one has no spread."""
-        extreme = names[0] == "initial_size_mean"
-        spread = self.plain(names[1]) if len(names) > 1 else pt.as_tensor(np.float64(extreme))
-        return Population(self.location(names[0], estimate, spread, extreme), spread, extreme)
-
-    def rates(
-        self, names: Sequence[str], estimate: Observed | None, scores: Tensor = None
-    ) -> Population:
-        """Add the parameters of the rate; `scores` are those of the specimens' log spans."""
-        extreme, value = names[0] == "rate_scale", self.plain(names[1])
-        spread = 1 / value if extreme else value * (np.log(10) if "log10" in names[1] else 1.0)
-        lean = 0.0
-        if "correlation" in self.priors:
+    def population(self, role: str, estimate: Observed, scores: Tensor = None) -> Population:
+        """Add the parameters of the "rates" or "starts"; `scores` are those of the log spans."""
+        form, lean = self.scatters[role], 0.0
+        first, *second = form["names"]
+        spread = pt.as_tensor(form["factor"], dtype="float64")
+        if second:
+            spread = spread * self.plain(second[0]) ** form["power"]
+        if scores is not None and "correlation" in self.priors:
             correlation = self.plain("correlation")
-            if scores is not None and estimate is not None:
-                lean, spread = correlation * spread * scores, spread * pt.sqrt(1 - correlation**2)
-                estimate = Observed(estimate.values - lean, estimate.variances)
-        location = self.location(names[0], estimate, spread, extreme)
-        return Population(location + lean, spread, extreme)
-
-    @staticmethod
-    def _coordinate(name: str, value: Tensor) -> Tensor:
-        return pt.log(value) if name in (*SCALES, "exponent") else value
+            lean, spread = correlation * spread * scores, spread * pt.sqrt(1 - correlation**2)
+            estimate = Observed(estimate.values - lean, estimate.variances)
+        centre, precision = _centre(estimate, spread, SKEWS.get(form["noise"]))
+        shift, unit = form["shift"], form["unit"]
+        place = self.near(first, (centre - shift) / unit, precision * unit**2, form["logged"])
+        return Population(shift + unit * place + lean, spread, form["noise"])
 
 
-def build(
-    data: Data,
-    priors: Priors,
-    rate_names: Sequence[str],
-    start_names: Sequence[str],
-    observed: Sequence[str],
-) -> None:
-    """Add the law's parameters and the likelihood of the `observed` "rates" and "starts"."""
-    parameters = Parameters(data, priors)
-    estimates = {name: Observed(data[f"observed_{name}"]) for name in observed}
-    parameters.plain("exponent")
-    starts, scores = parameters.starts(start_names, estimates.get("starts")), None
-    if "starts" in observed:
-        pm.Potential("starts", fused(starts.log_density(data["observed_starts"]), summed=True)[0])
-        scores = starts.scores(data["observed_starts"])
-    rates = parameters.rates(rate_names, estimates.get("rates"), scores)
-    if "rates" in observed:
-        pm.Potential("rates", fused(rates.log_density(data["observed_rates"]), summed=True)[0])
+def _centre(estimate: Observed, spread: Tensor, skew: float | None) -> tuple[Tensor, Tensor]:
+    """Return about where the estimates put the location, and with what precision."""
+    values = estimate.values
+    weights = pt.ones_like(values) / (spread * spread + estimate.variances)
+    count, precision, total = fused(pt.ones_like(values), weights, weights * values, summed=True)
+    centre = total / precision
+    if skew:
+        width = skew * pt.sqrt(count / precision)
+        scores = pt.minimum(skew * (values - centre) * pt.sqrt(weights), 500.0)
+        centre += width * pt.log(fused(pt.exp(scores), summed=True)[0] / count)
+    return centre, precision
+
+
+def build(data: Data, priors: Priors, scatters: Scatters) -> None:
+    """Add the law's parameters, and the likelihood of the summaries."""
+    parameters, scores = Parameters(data, priors, scatters), None
+    for role in [role for role in ("starts", "rates") if role in scatters]:
+        values = data[f"observed_{role}"]
+        population = parameters.population(role, Observed(values), scores)
+        pm.Potential(role, fused(population.log_density(values), summed=True)[0])
+        scores = population.scores(values)
+    parameters.rest()

@@ -4,7 +4,6 @@ The wander is integrated out exactly. Each specimen's start and rate are sampled
 offsets from their conditional centres, so that neither precise nor vague readings make a funnel.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pymc as pm
@@ -13,7 +12,13 @@ import pytensor.tensor as pt
 from bayesinsp.inference.graphs import special
 from bayesinsp.inference.graphs.fusing import fused
 from bayesinsp.inference.graphs.growth.evidence import ReadingSums, evidence
-from bayesinsp.inference.graphs.growth.population import Observed, Parameters, Population, Priors
+from bayesinsp.inference.graphs.growth.population import (
+    Observed,
+    Parameters,
+    Population,
+    Priors,
+    Scatters,
+)
 from bayesinsp.inference.graphs.parameters import Data, Tensor
 
 
@@ -26,26 +31,26 @@ class Latent:
     log_frame: Tensor = 0.0
 
 
-def build(
-    data: Data, priors: Priors, rate_names: Sequence[str], start_names: Sequence[str], starts: str
-) -> None:
+def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: bool) -> None:
     """Add the model; `starts` is "known", "shared", "random", or "own" for a test piece's notch."""
-    parameters, timed = Parameters(data, priors), data["timed"]
+    parameters, timed = Parameters(data, priors, scatters), data["timed"]
     error = pt.square(parameters.plain("reading_sd")) + data["finest_variance"]
     wander, guide = pt.square(parameters.plain("wander_sd")), data["exponent_guide"]
-    log_exponent = parameters.near("exponent", guide[0], 1 / (guide[1] * error + guide[2] * wander))
+    precision = 1 / (guide[1] * error + guide[2] * wander)
+    log_exponent = parameters.near("exponent", guide[0], precision, logged=True)
     exponent, e = pt.exp(log_exponent), evidence(data, log_exponent, error, wander)
     start, scores, sign = Latent(None), None, 1 - 2 * timed
     vv, vz, deviance = e.vv, e.vz, e.deviance
     if starts != "known":  # the mean becomes a * u + gain * (v - b * u)
-        start, shift, scores = _starts(parameters, e, exponent, start_names, starts)
+        start, shift, scores = _starts(parameters, e, exponent, starts, spanned)
         a, b = sign * shift, timed * shift
         vv, vz = vv - b * (2 * e.uv - b * e.uu), vz - a * e.uv - b * (e.uz - a * e.uu)
         deviance = deviance - a * (2 * e.uz - a * e.uu)
     log_gain, variance = _logarithm(1 + vz / vv, 1 / vv)
     load = data["log_load"][0] + data["log_load"][1] * exponent
     estimate = Observed(e.log_rate - load + sign * log_gain, variance)
-    rate = _latent("rate", data, estimate, parameters.rates(rate_names, estimate, scores))
+    rate = _latent("rate", data, estimate, parameters.population("rates", estimate, scores))
+    parameters.rest()
     gain = pt.expm1(sign * (rate.values + load - e.log_rate))
     terms = start.log_density + rate.log_density - (deviance - gain * (2 * vz - gain * vv)) / 2
     pm.Potential("readings", fused(terms, summed=True)[0])
@@ -59,7 +64,7 @@ def build(
 
 
 def _starts(
-    parameters: Parameters, e: ReadingSums, exponent: Tensor, names: Sequence[str], kind: str
+    parameters: Parameters, e: ReadingSums, exponent: Tensor, kind: str, spanned: bool
 ) -> tuple[Latent, Tensor, Tensor]:
     """Return the log starts, the shifts that they give the curves, and any scores of the spans.
 
@@ -73,19 +78,18 @@ def _starts(
     logarithm, variance = _logarithm(1 + slope * (best - lead), slope * slope / precision)
     estimate = Observed(data["log_starts"] + logarithm / power, variance / (power * power))
     if kind == "shared":
-        start = Latent(parameters.starts(names, estimate).centre)
+        start = Latent(parameters.population("starts", estimate).centre)
     elif kind == "own":
-        parameters.starts(names, None)
-        start = _latent("start", data, estimate, Population(data["log_starts"], 1.0))
-    elif names[0] == "log_span_mean":
+        start = _latent("start", data, estimate, Population(data["log_starts"], 1.0, "NORMAL"))
+    elif spanned:
         top = data["log_critical_size"]
         estimate = Observed(*_logarithm(top - estimate.values, estimate.variances))
-        population = parameters.starts(names, estimate)
+        population = parameters.population("starts", estimate)
         spans = _latent("start", data, estimate, population)
         start = Latent(top - pt.exp(spans.values), spans.log_density, spans.log_frame)
         scores = population.scores(spans.values)
     else:
-        start = _latent("start", data, estimate, parameters.starts(names, estimate))
+        start = _latent("start", data, estimate, parameters.population("starts", estimate))
     return start, lead + pt.expm1(power * (start.values - data["log_starts"])) / slope, scores
 
 

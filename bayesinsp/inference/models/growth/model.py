@@ -20,18 +20,14 @@ from bayesinsp.laws.growth import geometry as shapes
 from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.scatter import moments
 from bayesinsp.laws.growth.wander import NOISE
 from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
 from bayesinsp.likelihoods.readings.simulation import simulate_tests
 
-WEAK_MEDIANS = {  # of the lognormal priors on the scatters; all are free of units
-    "log_rate_sd": 0.2,
-    "log10_c_sd": 0.2 / np.log(10),
-    "rate_shape": np.pi / np.sqrt(6) / 0.2,
-    "log_initial_sd": 0.3,
-    "log_span_sd": 0.1,
-}
+# The medians of the lognormal priors on the standard deviations of ln Q, of ln(initial size) and
+# of the log span; all are free of units.
+WEAK_RATE, WEAK_SIZE, WEAK_SPAN = 0.2, 0.3, 0.1
 WEAK_SIGMA = 1.5
 
 
@@ -121,9 +117,13 @@ class GrowthModel(Model):
             return Prior.between(*self.form.kinetics.exponents, Domain.POSITIVE)
         if name == "correlation":
             return Prior("Uniform", Domain.CORRELATION, {"lower": -1.0, "upper": 1.0})
-        if name in WEAK_MEDIANS and self.prior == "weak":
-            arguments = {"mu": float(np.log(WEAK_MEDIANS[name])), "sigma": WEAK_SIGMA}
-            return Prior("LogNormal", Domain.POSITIVE, arguments)
+        rate, initial = self.form.rate_scatter, self.setup.initial
+        for kind, sd in ((rate, WEAK_RATE), (initial, WEAK_SPAN if initial.spanned else WEAK_SIZE)):
+            if self.prior == "weak" and name in list(kind.domains)[1:]:
+                scatter = kind.parametrisation
+                mu = float(np.log(scatter.second(sd / moments(kind.noise)[1])))
+                arguments = {"mu": mu, "sigma": WEAK_SIGMA / abs(scatter.power)}
+                return Prior("LogNormal", Domain.POSITIVE, arguments)
         return Prior.flat(self.domains[name])
 
     def program(self, data: Tests) -> Program:
@@ -176,7 +176,7 @@ class GrowthModel(Model):
         location, spread = self.form.rate_scatter.location_and_spread(law)
         total = np.zeros((law.draws, len(data)))
         if starts is not None:
-            initial = INITIALS[self.form.initial]
+            initial = self.setup.initial.parametrisation
             centre, width = initial.location_and_spread(law)
             scores = (starts - centre) / width
             total += initial.noise.log_density(scores) - np.log(width)
@@ -184,7 +184,7 @@ class GrowthModel(Model):
                 correlation = law.column("correlation")
                 location = location + correlation * spread * scores
                 spread = spread * np.sqrt(1 - correlation**2)
-            else:  # the density is that of the log spans, as it is under "span"
+            if not self.setup.initial.spanned:  # the density is always that of the log spans
                 total += np.log(np.log(self.form.critical_size) - starts)
         if rates is not None:
             noise = self.form.rate_scatter.noise

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
 from bayesinsp.data.summaries import Summaries
+from bayesinsp.inference.models.base import noise_name
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
-from bayesinsp.laws.base import Domain
-from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.scatter import Parametrisation, moments
 from bayesinsp.laws.growth.wander import NOISE
 from bayesinsp.likelihoods.readings.setup import Setup
 
@@ -25,6 +26,7 @@ GRAPHS = "bayesinsp.inference.graphs"
 DISTINCT = 50.0  # a chi-square this far above its mean leaves no weight on "no difference"
 
 Guess = tuple[float, float]  # a parameter's likely value, and the width of its usual coordinate
+Scatters = Mapping[str, Parametrisation]  # of the "rates" and the "starts", where tests show them
 
 
 def summaries_program(
@@ -32,14 +34,15 @@ def summaries_program(
 ) -> Program:
     columns = {"rates": setup.log_constants(tests, known), "starts": setup.starts(tests)}
     observed = {name: values for name, values in columns.items() if values is not None}
+    scatters = _scatters(setup, observed)
     guesses: dict[str, Guess] = {}
     for role, values in observed.items():
-        guesses |= _guesses(_names(setup)[role], values, np.full(len(values), 1e-18), priors)
+        guesses |= _guesses(scatters[role], values, np.full(len(values), 1e-18), priors)
     notes = [
         f"The specimens' {role} are all equal, so the posterior of {name} falls towards 0. If "
         f"they were rounded, give more digits, or fix {name}."
         for role, values in observed.items()
-        for name in _names(setup)[role][1:]
+        for name in scatters[role].names[1:]
         if name in priors and len(values) > 1 and np.ptp(values) == 0
     ]
     if "exponent" in priors and "rates" in observed:
@@ -49,10 +52,7 @@ def summaries_program(
             "the summaries were worked out with, or fit the readings."
         )
     data = {f"observed_{name}": values for name, values in observed.items()}
-    stage = Stage(
-        f"{GRAPHS}.growth.population:build",
-        _structure(setup, priors) | {"observed": list(observed)},
-    )
+    stage = Stage(f"{GRAPHS}.growth.population:build", _structure(setup, scatters, priors))
     program = Program(stages=(stage,), data=data, start={}, outputs={}, notes=tuple(notes))
     return program + _parameters(list(setup.form.domains), known, priors, guesses)
 
@@ -65,7 +65,9 @@ def readings_program(
     beliefs = {name: _belief(priors[name]) for name in ("exponent", *NOISE) if name in priors}
     curves = fit_curves(setup, cracks, known, beliefs)
     count, starts = len(cracks.specimens), _kind_of_start(setup, known)
-    structure = _structure(setup, priors, *NOISE) | {"starts": starts}
+    scatters = _scatters(setup, ["rates"] + ["starts"] * (starts in ("shared", "random")))
+    structure = _structure(setup, scatters, priors, *NOISE)
+    structure |= {"starts": starts, "spanned": setup.initial.spanned}
     each = ["rate", "start"] if starts in ("own", "random") else ["rate"]
     outputs = ["specimen_log_rate", "specimen_log_likelihood"]
     program = Program(
@@ -75,8 +77,8 @@ def readings_program(
         outputs=dict.fromkeys(outputs + ["specimen_initial_size"] * (len(each) - 1), (count,)),
         notes=curves.notes + _exponent_notes(curves, priors),
     )
-    names = [*setup.form.domains, *NOISE]
-    return program + _parameters(names, known, priors, _reading_guesses(setup, curves, priors))
+    guesses = _reading_guesses(setup, scatters, curves, priors)
+    return program + _parameters([*setup.form.domains, *NOISE], known, priors, guesses)
 
 
 def _kind_of_start(setup: Setup, known: Mapping[str, float]) -> str:
@@ -95,14 +97,16 @@ def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
     }
 
 
-def _reading_guesses(setup: Setup, curves: Curves, priors: Mapping[str, Prior]) -> dict[str, Guess]:
-    names, noise_width = _names(setup), 1 / np.sqrt(len(curves.log_constants) + 1)
+def _reading_guesses(
+    setup: Setup, scatters: Scatters, curves: Curves, priors: Mapping[str, Prior]
+) -> dict[str, Guess]:
+    noise_width = 1 / np.sqrt(len(curves.log_constants) + 1)
     guesses = {name: (curves.noise[name], noise_width) for name in NOISE}
     guesses["exponent"] = (curves.exponent, curves.exponent_error)
-    guesses |= _guesses(names["rates"], curves.log_constants, curves.rate_errors**2, priors)
-    if setup.specimen is None:
-        starts, errors = curves.starts(setup.form)
-        guesses |= _guesses(names["starts"], starts, errors**2 + 1e-18, priors)
+    guesses |= _guesses(scatters["rates"], curves.log_constants, curves.rate_errors**2, priors)
+    if "starts" in scatters:
+        starts, errors = curves.starts(setup)
+        guesses |= _guesses(scatters["starts"], starts, errors**2 + 1e-18, priors)
     return guesses
 
 
@@ -115,35 +119,35 @@ def _exponent_notes(curves: Curves, priors: Mapping[str, Prior]) -> tuple[str, .
     )
 
 
-def _names(setup: Setup) -> dict[str, list[str]]:
-    """Return the names of the location and of any spread, for the rates and for the starts."""
-    form = setup.form
+def _scatters(setup: Setup, observed: Iterable[str]) -> Scatters:
     return {
-        "rates": list(form.rate_scatter.domains),
-        "starts": list(INITIALS[form.initial].domains)[:2],
+        role: (setup.form.rate_scatter if role == "rates" else setup.initial).parametrisation
+        for role in observed
     }
 
 
-def _structure(setup: Setup, priors: Mapping[str, Prior], *further: str) -> dict[str, Any]:
-    names = _names(setup)
+def _structure(
+    setup: Setup, scatters: Scatters, priors: Mapping[str, Prior], *further: str
+) -> dict[str, Any]:
     return {
         "priors": {
             name: priors[name].structure if name in priors else None
             for name in dict.fromkeys(("exponent", *setup.form.domains, *further))
         },
-        "rate_names": names["rates"],
-        "start_names": names["starts"],
+        "scatters": {
+            role: asdict(scatter) | {"noise": noise_name(scatter.noise)}
+            for role, scatter in scatters.items()
+        },
     }
 
 
 def _guesses(
-    names: list[str], values: Array, variances: Array, priors: Mapping[str, Prior]
+    scatter: Parametrisation, values: Array, variances: Array, priors: Mapping[str, Prior]
 ) -> dict[str, Guess]:
     """Guess a location and a spread from estimates; refuse a spread that can collapse to 0."""
-    count, unit = len(values), np.log(10) if names[0] == "log10_c_mean" else 1.0
+    count, names = len(values), scatter.names
     mean, spread = values.mean(), np.sqrt(values.var() + np.median(variances) / count + 1e-8)
-    positive = names[0] in priors and priors[names[0]].domain is Domain.POSITIVE
-    guesses = {names[0]: (np.exp(mean) if positive else mean / unit, max(spread, 0.05) / unit)}
+    guesses = {names[0]: (float(scatter.first(mean)), max(spread, 0.05) / abs(scatter.unit))}
     if len(names) == 1 or names[1] not in priors or count == 1:
         return guesses
     misfit = np.sum((values - np.average(values, weights=1 / variances)) ** 2 / variances)
@@ -153,8 +157,8 @@ def _guesses(
             f'reference prior to bound {names[1]}. Use prior = "weak", fix {names[1]}, or give it '
             "a prior of your own."
         )
-    value = 1.28 / spread if names[1] == "rate_shape" else spread / unit
-    return guesses | {names[1]: (value, 1 / np.sqrt(2 * count - 2))}
+    value = float(scatter.second(spread / moments(scatter.noise)[1]))
+    return guesses | {names[1]: (value, 1 / np.sqrt(2 * count - 2) / abs(scatter.power))}
 
 
 def _parameters(
