@@ -11,9 +11,16 @@ from .inference.models.detection import DetectionModel
 from .inference.models.growth.model import GrowthModel
 from .inference.models.lifetime import LifetimeModel
 from .inference.updating.update import update
+from .laws.growth.base import CrackLaw
 from .laws.growth.geometry import CentreCrack, Load, PowerGeometry, SNDesign, TableGeometry
 from .laws.growth.law import GrowthLaw
-from .laws.inspection.detection import DetectionCurve, ExponentialDetection, ThresholdDetection
+from .laws.growth.paths import Paths
+from .laws.inspection.detection import (
+    DetectionCurve,
+    DetectionLaw,
+    ExponentialDetection,
+    ThresholdDetection,
+)
 from .laws.lifetime import Exponential, Gamma, Loglogistic, Lognormal, Weibull
 from .likelihoods.readings.setup import Specimen
 from .planning.detection import detection_sizes
@@ -28,8 +35,10 @@ from .study.study import Study
 
 __all__ = [
     "CentreCrack",
+    "CrackLaw",
     "Cracks",
     "DetectionCurve",
+    "DetectionLaw",
     "DetectionModel",
     "Detections",
     "Exponential",
@@ -48,6 +57,7 @@ __all__ = [
     "Lognormal",
     "MaintenancePlanner",
     "NotApplicableError",
+    "Paths",
     "PowerGeometry",
     "Rewards",
     "SNDesign",

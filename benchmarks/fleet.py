@@ -25,8 +25,8 @@ def by_sums(means: np.ndarray) -> np.ndarray:
         log_rate_mean=means,
         log_rate_sd=SCATTER,
     )
-    ensemble = Ensemble(law, ThresholdDetection(DETECTABLE), units=1, mesh=None)
-    return ensemble.figures(PROGRAMMES)["failure_rate"].mean(axis=0)
+    ensemble = Ensemble(law.paired(ThresholdDetection(DETECTABLE)), units=1, mesh=None)
+    return ensemble.criteria(PROGRAMMES)["failure_rate"].mean(axis=0)
 
 
 def matrix_rate(mean: float, edges: np.ndarray) -> float:

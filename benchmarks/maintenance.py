@@ -12,8 +12,8 @@ from bayesinsp.laws.growth.geometry import Load, PowerGeometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import ExponentialDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner
-from bayesinsp.planning.maintenance.measure import FULL, aimed
-from bayesinsp.planning.maintenance.renewal import follow
+from bayesinsp.planning.maintenance.measure import FULL, proposal_for
+from bayesinsp.planning.maintenance.renewal import courses
 from bayesinsp.planning.maintenance.sample import Sample
 from bayesinsp.planning.maintenance.search import exhaustive
 from benchmarks.common import agree, peak_megabytes, show, timed
@@ -142,13 +142,11 @@ def all_strategies():
     planner = MaintenancePlanner(service_life=20, interventions=2, thresholds=range(2, 21), **COSTS)
     problem = planner._problem(ship_detail(PowerGeometry(0.77, -0.23, 25)), DETECTION)
     rng, cuts = np.random.default_rng(0), np.array([[2.0, 3.0]])
-    sample = Sample(problem, aimed(problem, problem.uniform, rng, FULL), 2**18, rng)
-    one, single = timed(lambda: sample.average(lambda block: follow(block, cuts).figures))
+    sample = Sample(problem, proposal_for(problem, problem.uniform, rng, FULL), 2**18, rng)
+    one, single = timed(lambda: sample.average(lambda block: courses(block, cuts).totals))
     every, found = timed(lambda: exhaustive(sample))
     row = np.flatnonzero((found.cuts == cuts).all(axis=1))[0]
-    agree(
-        "strategy 2,3", found.figures[row] @ problem.prices, single.mean[0] @ problem.prices, 1e-9
-    )
+    agree("strategy 2,3", found.totals[row] @ problem.prices, single.mean[0] @ problem.prices, 1e-9)
     on = f"{every:.3f} s against {one:.3f} s"
     show(f"All {len(found.cuts)} strategies, in times of one", every / one, most=20, on=on)
 

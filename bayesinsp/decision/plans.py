@@ -41,7 +41,10 @@ class PlanJudge:
         return kinds.get(type(self.today), "maintenance")
 
     def __call__(self, law: Any) -> Figures:
-        curves = () if self.detection is None else (self.detection.thinned(law.draws),)
+        curves: tuple[DetectionLaw, ...] = ()
+        if (curve := self.detection) is not None:
+            updated = getattr(law, "informed", None) == curve.digest()
+            curves = (law.detection if updated else curve.thinned(law.draws),)
         if isinstance(self.planner, MaintenancePlanner):
             return self._maintenance(self.planner, law, *curves)
         plan = self.planner(law, *curves)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -112,10 +112,10 @@ class _Draws:
         if not isinstance(self.law, GrowthLaw):
             return np.argsort(self.law.log_quantile(0.02)[:, 0])
         lives = np.empty(self.law.draws)
-        for rows, part in self.law.blocks(len(self.law.form.drive.knots)):
-            cohort = part.cohort(1.0 if part.form.initial != "span" else -1.0, 1.0)
-            span = -cohort.initial_damage
-            lives[rows] = (span / cohort.rates(cohort.noise.from_scores(np.array(2.0))))[:, 0]
+        scores = np.ones((self.law.dimensions, 1, 1))
+        for rows, part in self.law.blocks(self.law.overhead):
+            cohort = replace(part.cohort(scores[1:]), log_stop_size=np.full((1, 1), np.inf))
+            lives[rows] = cohort.paths_at(2.0).lives[:, 0]
         return np.argsort(lives)
 
     def _log_likelihood(self, law: Any, outcomes: Array) -> Array:

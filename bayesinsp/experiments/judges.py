@@ -133,6 +133,7 @@ class FleetJudge(Judge):
     plan = "fleet"
     statistics: ClassVar = {
         "achieved_failure_rate": Statistic("failure_rate"),
+        "achieved_served_failure_rate": Statistic("served_failure_rate"),
         "achieved_failure_probability": Statistic("failure_probability"),
         "achieved_peak_hazard": Statistic("peak_hazard"),
         "shortfall_share": Statistic("shortfall"),

@@ -24,7 +24,7 @@ from bayesinsp.inference.sampling import Samples
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
 ARVIZ_DRAWS, ARVIZ_VALUES = 1_000, 250_000  # per chain, and in all, of ArviZ's groups
 PLANNING_VALUES = 450_000
 MODELS = {

@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array, blocks, frozen
+from bayesinsp.core.batches import batch_edges, jackknife_error, left_out
 from bayesinsp.core.errors import InputError
-
-BATCHES = 64
 
 
 class Domain(Enum):
@@ -52,11 +51,12 @@ class Law:
     def __init__(
         self,
         parameters: Mapping[str, ArrayLike],
-        domains: Mapping[str, Domain],
+        domains: Mapping[str, Domain] | None = None,
         *,
         weights: ArrayLike | None = None,
         exact: bool = False,
     ) -> None:
+        domains = dict.fromkeys(parameters, Domain.REAL) if domains is None else domains
         values = {name: _as_parameter(name, parameters[name]) for name in domains}
         for name, domain in domains.items():
             domain.check(name, values[name])
@@ -105,6 +105,11 @@ class Law:
         """Tell whether the law has this parameter and its draws differ."""
         return name in self._values and bool(np.ptp(self._values[name]) > 0)
 
+    def coordinates(self) -> dict[str, Array]:
+        """Return the parameters that differ between draws; of positive ones, the logarithms."""
+        varying = {name: v for name, v in self.parameters.items() if self.varies(name)}
+        return {name: np.log(v) if v.min() > 0 else v for name, v in varying.items()}
+
     def column(self, name: str, ndim: int = 2) -> Array:
         """Return a parameter with shape (draws or 1, 1, ...), to broadcast against other axes."""
         return self._values[name].reshape((-1,) + (1,) * (ndim - 1))
@@ -142,13 +147,13 @@ class Law:
         return np.average(self._per_draw(values), axis=0, weights=self.weights)
 
     def error(self, values: ArrayLike) -> Array:
-        """Return the Monte Carlo standard error of `mean(values)`, by batch means."""
+        """Return the Monte Carlo standard error of `mean(values)`."""
         values = self._per_draw(values)
         if self.exact:
             return np.zeros(values.shape[1:])
         weights = self.shares.reshape((-1,) + (1,) * (values.ndim - 1))
-        sums = np.add.reduceat(weights * (values - self.mean(values)), self.batches[:-1], axis=0)
-        return np.sqrt((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))
+        sums, shares = (np.add.reduceat(v, self.batches[:-1]) for v in (weights * values, weights))
+        return jackknife_error(left_out(sums, shares.ravel()))
 
     def interval(self, values: ArrayLike, probability: float = 0.95) -> Array:
         """Return the central credible interval of `values`, with shape (2, ...)."""
@@ -165,8 +170,7 @@ class Law:
     @property
     def batches(self) -> Any:
         """The edges of runs of draws that are long enough to count as independent."""
-        count = 1 if self.exact else min(BATCHES, self.draws)
-        return np.arange(count + 1) * self.draws // count
+        return batch_edges(self.draws, 1) if self.exact else batch_edges(self.draws)
 
     def _per_draw(self, values: ArrayLike) -> Array:
         array = np.asarray(values, dtype=np.float64)

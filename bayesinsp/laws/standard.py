@@ -10,6 +10,8 @@ from bayesinsp.core.arrays import Array, log1mexp
 
 
 class Standard(ABC):
+    """Nothing here takes the distribution to be symmetric."""
+
     @abstractmethod
     def log_density(self, z: Array) -> Array: ...
 
@@ -28,7 +30,7 @@ class Standard(ABC):
     def quantile(self, probability: ArrayLike) -> Array: ...
 
     def log_cdf(self, z: Array) -> Array:
-        return self.log_survival(-z)
+        return log1mexp(self.log_survival(z))
 
     def cdf(self, z: Array) -> Array:
         return np.exp(self.log_cdf(z))
@@ -36,12 +38,29 @@ class Standard(ABC):
     def survival(self, z: Array) -> Array:
         return np.exp(self.log_survival(z))
 
-    def from_scores(self, scores: ArrayLike) -> Array:
+    def from_scores(self, scores: Array) -> Array:
         """Return the values that have the same probabilities as these standard normal scores."""
+        z, wanted = self.quantile(special.ndtr(np.minimum(scores, 5.0))), special.log_ndtr(-scores)
+        for _ in range(30 if np.max(scores) > 5 else 0):  # no float holds such a probability
+            logs = self.log_survival(z)
+            z = z + np.where(scores > 5, (logs - wanted) * np.exp(logs - self.log_density(z)), 0.0)
+        return z
+
+    def to_scores(self, z: Array) -> Array:
+        """Return the standard normal scores that have the same probabilities as these values."""
+        below, above = self.log_cdf(z), self.log_survival(z)
+        return np.where(below < above, 1, -1) * special.ndtri_exp(np.minimum(below, above))
+
+
+class Symmetric(Standard):
+    def log_cdf(self, z: Array) -> Array:
+        return self.log_survival(-z)
+
+    def from_scores(self, scores: Array) -> Array:
         return -np.sign(scores) * self.quantile(special.ndtr(-np.abs(scores)))
 
 
-class Normal(Standard):
+class Normal(Symmetric):
     def log_density(self, z: Array) -> Array:
         return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
 
@@ -63,11 +82,14 @@ class Normal(Standard):
     def quantile(self, probability: ArrayLike) -> Array:
         return special.ndtri(probability)
 
-    def from_scores(self, scores: ArrayLike) -> Array:
+    def from_scores(self, scores: Array) -> Array:
         return np.asarray(scores, dtype=np.float64)
 
+    def to_scores(self, z: Array) -> Array:
+        return z
 
-class Logistic(Standard):
+
+class Logistic(Symmetric):
     def log_density(self, z: Array) -> Array:
         return special.log_expit(z) + special.log_expit(-z)
 
@@ -108,8 +130,11 @@ class SmallestExtreme(Standard):
         with np.errstate(divide="ignore"):
             return np.log(-np.log1p(-np.asarray(probability)))
 
-    def from_scores(self, scores: ArrayLike) -> Array:
+    def from_scores(self, scores: Array) -> Array:
         return np.log(-special.log_ndtr(-np.asarray(scores)))
+
+    def to_scores(self, z: Array) -> Array:
+        return -special.ndtri_exp(self.log_survival(z))
 
 
 class LargestExtreme(Standard):
@@ -134,7 +159,7 @@ class LargestExtreme(Standard):
         with np.errstate(divide="ignore"):
             return -np.log(-np.log(probability))
 
-    def from_scores(self, scores: ArrayLike) -> Array:
+    def from_scores(self, scores: Array) -> Array:
         return -SMALLEST_EXTREME.from_scores(-np.asarray(scores))
 
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesinsp.core.arrays import Array, frozen
+from bayesinsp.core.batches import jackknife_error
 from bayesinsp.core.errors import check_probability
 from bayesinsp.core.result import Result
 from bayesinsp.laws.base import LifeLaw
-from bayesinsp.planning.predictive import Predictive, jackknife_error
+from bayesinsp.planning.predictive import Predictive
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -127,15 +127,6 @@ class Predictive:
         return np.exp(np.interp(np.arange(places[-1] + 1), places, self.knots))
 
 
-def jackknife_error(replicates: ArrayLike) -> Array:
-    """Return the standard error of a figure from its values on `Predictive.jackknife`."""
-    values = np.asarray(replicates, dtype=np.float64)
-    with np.errstate(invalid="ignore", over="ignore"):
-        scale = np.maximum(np.abs(values).max(axis=0), 1e-300)
-        error = scale * np.std(values / scale, axis=0) * np.sqrt(len(values) - 1)
-    return np.where(np.isnan(error), np.inf, error)
-
-
 def _batch_sums(law: LifeLaw, fleet_size: int, log_ages: Array, *, pooled: bool = False) -> Array:
     """Return each batch's weight, weighted sum of F and log weighted sum of S: (3, batch, age)."""
     edges, shares, ages = [0, law.draws] if pooled else law.batches, law.shares, np.exp(log_ages)

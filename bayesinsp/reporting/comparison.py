@@ -28,6 +28,7 @@ NAMES = {
     "reliability_sd": "Its spread (sd)",
     "reliability_p05": "Its worst 5%",
     "achieved_failure_rate": "Failure rate",
+    "achieved_served_failure_rate": "Served failure rate",
     "achieved_failure_probability": "Failure probability",
     "achieved_peak_hazard": "Peak hazard",
     "shortfall_share": "Share falling short",
@@ -170,7 +171,7 @@ def _figure(value: float, error: float) -> str:
 
 def _heading(name: str, labels: Labels) -> str:
     unit = labels.time_unit
-    if unit and name in ("achieved_failure_rate", "achieved_peak_hazard"):
+    if unit and name.endswith(("failure_rate", "peak_hazard")):
         return f"{NAMES[name]} (1/{unit})"
     return f"{NAMES[name]} ({unit})" if unit and name == "median_first_inspection" else NAMES[name]
 

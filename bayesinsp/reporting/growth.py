@@ -172,8 +172,10 @@ def draw_fan(law: GrowthLaw, axes: Axes, labels: Labels) -> None:
     lives = units.lives[np.isfinite(units.lives) & (units.lives > 0)]
     ends = np.quantile(lives, [0.5, 0.97]) if lives.size else np.ones(2)
     ages = np.linspace(0, min(3 * ends[0], ends[1]), 150)
-    failed = np.broadcast_to(units.lives, units.rates.shape)[..., None] <= ages
-    sizes = np.where(failed, law.critical_size, units.size_at(ages)).reshape(-1, len(ages))
+    failed = units.lives[..., None] <= ages
+    sizes = np.where(
+        failed, law.critical_size, np.dstack([units.size_at(age) for age in ages])
+    ).reshape(-1, len(ages))
     levels = np.quantile(sizes, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
     axes.fill_between(ages, levels[0], levels[4], label="90% of cracks", **style.BAND)
     axes.fill_between(

@@ -24,6 +24,7 @@ HEADINGS = {
     "expected_cost": "Expected cost",
     "inspections": "Inspections",
     "plan_failure_rate": "Your plan's failure rate",
+    "plan_served_failure_rate": "Your plan's served failure rate",
     "plan_failure_probability": "Your plan's failure probability",
     "plan_peak_hazard": "Your plan's peak hazard",
     "strategy": "Best strategy",

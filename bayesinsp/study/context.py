@@ -14,6 +14,7 @@ from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError, TrustWarning
 from bayesinsp.inference.fitting import Fit, fit, load_fit
 from bayesinsp.inference.models.base import Model
+from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.reporting.blocks import Labels
 from bayesinsp.study.messages import prefixed
 from bayesinsp.study.settings import ModelKeys, Settings
@@ -52,6 +53,7 @@ class Context:
         self.labels = Labels(study.time_unit, study.size_unit)
         self.seed = secrets.randbelow(2**32) if study.sampler.seed is None else study.sampler.seed
         self.read: dict[str, Any] = {}  # the data that have been read, by section
+        self._informed: tuple[Any, Any] = None, None
 
     @cached_property
     def specification(self) -> Model | None:
@@ -174,8 +176,13 @@ class Context:
 
     def law_and_detection(self, method: str) -> tuple[Any, Any]:
         """Return a method's law and detection curve; what is known serves every method."""
-        laws, curves = self.laws, self.detections
-        return laws.get(method, laws.get("known")), curves.get(method, curves.get("known"))
+        law, curve = (s.get(method, s.get("known")) for s in (self.laws, self.detections))
+        findings: Any = self.study.sections.get("findings")
+        if findings and isinstance(law, CrackLaw) and law.draws == 1 and curve and curve.draws > 1:
+            if self._informed[0] is not curve:  # no fit took in the findings, which still inform it
+                self._informed = curve, findings.informed(self, law, curve)
+            law = self._informed[1]
+        return law, curve
 
     def plan(
         self, planner: Callable[..., Any], methods: Sequence[str] = METHODS, detection: bool = False
@@ -212,6 +219,8 @@ class Context:
                 plan = planner(*laws)
             if method != "bayes" or self.study.sampler.draws is not None:
                 return plan
+            if self.fit is not None and getattr(self.fit.law, "informed", None):
+                sources = [self.evidence]  # that fit holds the curve's draws too
             larger = [
                 source.fit and source.fit.grown_for(plan.relative_error) for source in sources
             ]

@@ -42,7 +42,7 @@ def test_the_files_of_format_1_open_whole_and_give_their_plan(saved):
 
 def test_a_newer_format_is_refused(saved, tmp_path):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format"] = 2
+        file.attrs["format"] = 3
     with pytest.raises(bi.InputError, match=r"newer.*Upgrade"):
         bi.load_fit(saved)
     (tmp_path / "results.json").write_text('{"format": 2}')

@@ -6,10 +6,9 @@ from scipy import special
 
 import bayesinsp as bi
 from bayesinsp.inference.compile.cache import Bound
+from bayesinsp.inference.updating.emulator import Emulator
 from bayesinsp.inference.updating.reweighting import Weights
-from bayesinsp.inference.updating.table import misfit, tabulate
-from bayesinsp.likelihoods.service.histories import Look, Spell
-from bayesinsp.likelihoods.service.inspection import Inspection
+from bayesinsp.likelihoods.service.histories import Inspection, Spell
 from bayesinsp.likelihoods.service.spells import GrowthSpells
 
 KNOWN = {"log_rate_sd": 0.346, "initial_size": 0.286}
@@ -104,17 +103,11 @@ def test_findings_far_from_the_draws_are_refitted_and_not_reweighted(tested):
 
 def test_the_compiled_model_holds_the_findings_and_their_gradient(refitted):
     model, data = refitted.specification, refitted.data
-    guide = model.table(data)
-    rng = np.random.default_rng(0)
-    fitted = {
-        name: 0.1 * rng.random(getattr(guide, name).shape) for name in ("shifts", "remainder")
-    }
-    bent = type(guide)(**vars(guide) | fitted)
-    tests = MODEL.program(data.tests)
-    both, alone = Bound(tests + bent.program(MODEL.form)), Bound(tests)
+    both, alone = Bound(model.program(data)), Bound(MODEL.program(data.tests))
     added = [both.log_density([x])[0] - alone.log_density([x])[0] for x in (-1.0, 1.0)]
-    law = MODEL.law({"log_rate_mean": -8.5885 + np.array([-0.346, 0.346])})
-    assert added == pytest.approx(bent.log_likelihood(law))
+    values = {"log_rate_mean": -8.5885 + np.array([-0.346, 0.346])}
+    assert added == pytest.approx(model.emulator(data)(model.points(values)))
+    assert added == pytest.approx(model.findings_log_likelihood(values, data), abs=0.01)
     step = both.log_density([0.5 + 1e-6])[0] - both.log_density([0.5 - 1e-6])[0]
     assert both.log_density([0.5])[1][0] == pytest.approx(step / 2e-6, rel=1e-5)
 
@@ -123,20 +116,19 @@ def test_each_unit_is_one_observation_for_arviz(refitted):
     assert refitted.idata.log_likelihood["record"].sizes["observation"] == 1 + 3
 
 
-def test_a_few_histories_stand_for_many_under_an_uncertain_exponent_and_start():
+def test_the_emulator_follows_many_histories_under_an_uncertain_exponent_and_start():
     rng = np.random.default_rng(4)
     spells = [
-        Spell((Look(age / 2), Look(age, age > 11, 3.0 * (age > 11.5))), age)
+        Spell((Inspection(age / 2), Inspection(age, age > 11, 3.0 * (age > 11.5))), age)
         for age in rng.uniform(6, 12, 40)
     ]
     free = ("exponent", "log_rate_mean", "log_rate_sd", "initial_size")
     draws = rng.normal([1.3, -1.3, 0.3, 0.2], [0.05, 0.06, 0.03, 0.01], (300, 4))
     law = bi.GrowthLaw("power", critical_size=25, **dict(zip(free, draws.T, strict=True)))
-    likelihood = GrowthSpells(spells, Inspection.of(bi.ExponentialDetection(2), 25, 0.3))
-    exact, counts = likelihood.log_likelihood(law), np.ones(40)
-    found = tabulate(likelihood, counts, law.take(slice(240)), free, exact[:240])
-    assert len(found.counts) < 40
-    assert misfit(found, law.take(slice(240, None)), exact[240:] @ counts) < 0.05
+    exact = GrowthSpells(spells, 0.3).total(law.paired(bi.ExponentialDetection(2)), np.ones(40))
+    errors = Emulator.through(draws[:240], exact[:240])(draws[240:]) - exact[240:]
+    assert exact.std() > 3
+    assert errors.std() < 0.05
 
 
 @pytest.mark.slow
@@ -171,8 +163,10 @@ def test_an_uncertain_random_start_is_sampled_as_exact_weights_have_it(form, ran
     detection = bi.ExponentialDetection(2)
     fit = bi.update(model, findings, detection, seed=1, draws=500)
     draws = {name: prior.quantile(rng.random(4_000)) for name, prior in model.priors.items()}
-    likelihood = GrowthSpells(fit.data.histories.spells, Inspection.of(detection, 25, None))
-    weights = Weights.from_logs(likelihood.log_likelihood(model.law(draws)).sum(axis=1))
+    likelihood = GrowthSpells(fit.data.histories.spells)
+    weights = Weights.from_logs(
+        likelihood.log_likelihood(model.law(draws).paired(detection)).sum(axis=1)
+    )
     for name, summary in fit.summary().items():
         error = math.hypot(summary["mean_error"], summary["sd"] / math.sqrt(weights.effective))
         assert abs(summary["mean"] - weights.shares @ draws[name]) < 4 * error

@@ -36,7 +36,7 @@ def paris(geometry=1.0, exponent=3.0, start=None, sd=0.1, **load):
 def assert_kernel_solves(law, speeds):
     """Check both directions for the median unit of each draw, whose da/dt is in `speeds`."""
     cohort, sizes = law.cohort(), np.geomspace(START, END, 9)[1:]
-    rates = cohort.rates(0.0)[..., None]
+    rates = np.exp(cohort.paces(0.0))[..., None]
     for draw, speed in enumerate(speeds):
         ages = integrate.solve_ivp(
             lambda a, _, speed=speed: 1 / speed(a),
@@ -77,9 +77,9 @@ def test_the_paris_kernel_agrees_with_an_ode_solver(name, exponents):
 
 @given(st.floats(0.2, 6), st.floats(0.01, 0.99), st.sampled_from(["constant", "table"]))
 def test_size_at_an_age_inverts_age_at_a_size(exponent, share, name):
-    units = paris(GEOMETRIES[name][0], exponent).units(3, np.random.default_rng(0))
+    cohort = paris(GEOMETRIES[name][0], exponent).cohort()
     size = START + share * (END - START)
-    assert units.size_at(units.age_at(size)) == pytest.approx(size, rel=1e-7)
+    assert cohort.paths(cohort.pace_to(size, 7.0)).size_at(7.0) == pytest.approx(size, rel=1e-7)
 
 
 def test_a_part_fails_where_the_toughness_is_reached():
@@ -151,7 +151,7 @@ def test_the_rule_for_many_draws_keeps_small_probabilities_to_a_thousandth():
     one = paris(start=start, stress_cov=0.15)
     many = paris(start=start, sd=np.full(501, 0.1), stress_cov=0.15)
     ages = one.typical_life() * np.array([0.1, 0.2, 0.5])
-    assert len(many.nodes.weights) < len(one.nodes.weights) / 2
+    assert many.width < one.width / 2
     assert 1 - many.survival(ages) == pytest.approx(1 - one.survival(ages), rel=1e-3)
 
 
@@ -194,15 +194,14 @@ def test_merged_nodes_give_the_survival_of_all_the_nodes(threshold):
         "paris",
         critical_size=30,
         geometry=1.12,
-        load=bi.Load(stress_range=40, stress_cov=0.15, threshold=threshold),
+        load=bi.Load(stress_range=40, stress_cov=0.15, threshold=threshold, toughness=900),
         exponent=3.1,
         log10_c_mean=[-6.5, -6.2, -6.9],
         log10_c_sd=[0.2, 0.1, 0.4],
         initial_size_mean=0.2,
     )
-    ages, nodes = np.geomspace(0.2, 3000, 30), law.nodes
-    cohort = law.cohort(nodes.initial, nodes.stress)
-    wanted = nodes.weights @ cohort.noise.survival(cohort.standardised(cohort.span, ages))
-    assert law.width < len(nodes.weights)
+    ages, nodes = np.geomspace(0.2, 3000, 30), law.nodes(28_657)
+    wanted = nodes.weights[0] @ stats.norm.sf(law.cohort(nodes.scores).failing_score(ages))
+    assert law.width < 1_000
     assert wanted.min() < 1e-9
     assert -np.expm1(law.log_survival(ages)) == pytest.approx(wanted, rel=2e-3, abs=1e-13)

@@ -9,8 +9,7 @@ from scipy import integrate, stats
 import bayesinsp as bi
 from bayesinsp.core.errors import InputError
 from bayesinsp.laws.growth.geometry import Load
-from bayesinsp.likelihoods.service.histories import Histories, Look, Spell
-from bayesinsp.likelihoods.service.inspection import Inspection
+from bayesinsp.likelihoods.service.histories import Histories, Inspection, Spell
 from bayesinsp.likelihoods.service.spells import GrowthSpells
 
 ROWS = [
@@ -24,11 +23,11 @@ ROWS = [
     ("D", 6, "repaired", None),
 ]
 SPELLS = [
-    Spell((Look(5), Look(10)), 10),
-    Spell((Look(5), Look(10, True)), 10),
-    Spell((Look(5), Look(10, True, 2.0)), 10),
-    Spell((Look(8, True, 1.2), Look(10, True, 2.0)), 10),
-    Spell((Look(6, True), Look(10)), 10),
+    Spell((Inspection(5), Inspection(10)), 10),
+    Spell((Inspection(5), Inspection(10, True)), 10),
+    Spell((Inspection(5), Inspection(10, True, 2.0)), 10),
+    Spell((Inspection(8, True, 1.2), Inspection(10, True, 2.0)), 10),
+    Spell((Inspection(6, True), Inspection(10)), 10),
 ]
 
 
@@ -40,10 +39,10 @@ def histories(rows):
 def test_a_repair_ends_one_spell_and_starts_another_from_age_zero():
     found = histories(ROWS)
     assert dict(zip(found.spells, found.counts, strict=True)) == {
-        Spell((Look(5), Look(9, True, 2.0)), 9): 1,
-        Spell((Look(5),), 5): 2,
-        Spell((Look(4),), 7, True): 1,
-        Spell((Look(6, True),), 6): 1,
+        Spell((Inspection(5), Inspection(9, True, 2.0)), 9): 1,
+        Spell((Inspection(5),), 5): 2,
+        Spell((Inspection(4),), 7, True): 1,
+        Spell((Inspection(6, True),), 6): 1,
         Spell((), 0): 1,
     }
     assert found.statuses == ["in service", "in service", "failed", "in service"]
@@ -68,10 +67,10 @@ def test_a_crack_that_vanishes_is_refused_where_nothing_can_be_missed():
     with pytest.raises(InputError, match=r'rows 1 and 2: unit "A" is clear after a crack'):
         found.lifetimes()
     with pytest.raises(InputError, match="rows 1 and 2"):
-        Inspection.of(bi.ThresholdDetection(1), 25, None).check(found)
+        found.check_inspections(bi.ThresholdDetection(1), 25, None)
 
 
-@pytest.mark.parametrize("spell", [*SPELLS, Spell((Look(5),), 14, True)])
+@pytest.mark.parametrize("spell", [*SPELLS, Spell((Inspection(5),), 14, True)])
 @pytest.mark.parametrize("weibull", [False, True])
 def test_likelihood_matches_a_plain_integral_over_the_rate(spell, weibull):
     scatter = stats.weibull_min(3, scale=0.25) if weibull else stats.lognorm(0.3, scale=0.25)
@@ -81,7 +80,7 @@ def test_likelihood_matches_a_plain_integral_over_the_rate(spell, weibull):
 
     def density(rate):
         value = scatter.pdf(rate)
-        for age, found, reading in spell.looks:
+        for age, found, reading in spell.inspections:
             size = 0.1 * np.exp(rate * age)
             value = value * (1 - np.exp(-size / 0.9) if found else np.exp(-size / 0.9))
             value = value * (stats.norm.pdf(reading, size, 0.2) if reading else 1)
@@ -92,8 +91,7 @@ def test_likelihood_matches_a_plain_integral_over_the_rate(spell, weibull):
     wanted = integrate.simpson(density(rates), x=rates)
     if spell.failed:
         wanted = density(fastest) * fastest / spell.end
-    inspection = Inspection.of(bi.ExponentialDetection(0.9), 25, 0.2)
-    found = GrowthSpells([spell], inspection).log_likelihood(law)
+    found = GrowthSpells([spell], 0.2).log_likelihood(law.paired(bi.ExponentialDetection(0.9)))
     assert math.exp(found.item()) == pytest.approx(wanted, rel=0.003)
 
 
@@ -113,7 +111,7 @@ def test_random_start_and_stress_match_a_plain_simulation(threshold):
         log10_c_sd=0.11,
         initial_size_mean=0.1,
     )
-    likelihood = GrowthSpells(SPELLS, Inspection.of(bi.ExponentialDetection(0.9), 25, 0.2))
+    likelihood, law = GrowthSpells(SPELLS, 0.2), law.paired(bi.ExponentialDetection(0.9))
     found, risks = np.exp(likelihood.log_likelihood(law))[0], np.zeros(len(SPELLS))
     for _, index, values in likelihood.failing(law, np.full((len(SPELLS), 1), 4.0)):
         risks[index] = values[0, :, 0]
@@ -123,7 +121,7 @@ def test_random_start_and_stress_match_a_plain_simulation(threshold):
 
     for spell, probability, risk in zip(SPELLS, found, risks, strict=True):
         weights = 1.0 * (sizes(spell.end) < 25)
-        for age, seen, reading in spell.looks:
+        for age, seen, reading in spell.inspections:
             weights *= 1 - np.exp(-sizes(age) / 0.9) if seen else np.exp(-sizes(age) / 0.9)
             weights *= stats.norm.pdf(reading, sizes(age), 0.2) if reading else 1
         for value, terms in [
@@ -132,13 +130,6 @@ def test_random_start_and_stress_match_a_plain_simulation(threshold):
         ]:
             error = terms.std() / math.sqrt(count)
             assert abs(value - terms.mean()) < 4 * error + 0.01 * value
-
-
-def test_a_fitted_curve_enters_through_its_mean_probability():
-    inspection = Inspection.of(bi.ExponentialDetection([0.5, 2.0]), 25, None)
-    missed = np.exp(inspection.log_outcome(np.log([1.0, 10.0]), found=False))
-    wanted = [(math.exp(-size / 0.5) + math.exp(-size / 2)) / 2 for size in (1, 10)]
-    assert missed == pytest.approx(wanted, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -169,16 +160,17 @@ def test_a_small_risk_survives_a_threshold_and_a_narrow_rate(threshold, log10_c_
         log10_c_sd=log10_c_sd,
         initial_size_mean=0.2,
     )
-    inspection = Inspection.of(bi.ExponentialDetection(0.9), 25, None)
-    [(_, _, risk)] = GrowthSpells([Spell((Look(10),), 10)], inspection).failing(
-        law, np.array([[50.0]])
-    )
+    law = law.paired(bi.ExponentialDetection(0.9))
+    [(_, _, risk)] = GrowthSpells([Spell((Inspection(10),), 10)]).failing(law, np.array([[50.0]]))
     assert risk.item() == pytest.approx(failed / sound, rel=0.01)
 
 
 @pytest.mark.parametrize(
     ("spell", "interval"),
-    [(Spell((Look(40),), 40), 12.0), (Spell((Look(10), Look(20, True)), 20), 0.4)],
+    [
+        (Spell((Inspection(40),), 40), 12.0),
+        (Spell((Inspection(10), Inspection(20, True)), 20), 0.4),
+    ],
 )
 def test_a_small_risk_under_a_detection_threshold_matches_an_integral_over_the_start(
     spell, interval
@@ -190,7 +182,7 @@ def test_a_small_risk_under_a_detection_threshold_matches_an_integral_over_the_s
         return (size**-0.5 + speeds * age) ** -2
 
     def probability(low, high):
-        for age, found, _ in spell.looks:
+        for age, found, _ in spell.inspections:
             low = np.maximum(low, start(2, age) * found)
             high = high if found else np.minimum(high, start(2, age))
         return stats.norm.pdf(scores) @ np.maximum(np.exp(-low / 0.2) - np.exp(-high / 0.2), 0)
@@ -207,6 +199,6 @@ def test_a_small_risk_under_a_detection_threshold_matches_an_integral_over_the_s
         log10_c_sd=0.11,
         initial_size_mean=0.2,
     )
-    inspection = Inspection.of(bi.ThresholdDetection(2), 25, None)
-    [(_, _, risk)] = GrowthSpells([spell], inspection).failing(law, np.array([[interval]]))
+    law = law.paired(bi.ThresholdDetection(2))
+    [(_, _, risk)] = GrowthSpells([spell]).failing(law, np.array([[interval]]))
     assert risk.item() == pytest.approx(wanted, rel=0.01)

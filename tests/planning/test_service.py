@@ -10,7 +10,6 @@ import bayesinsp as bi
 from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core.errors import InputError
 from bayesinsp.likelihoods.service.histories import Histories
-from bayesinsp.likelihoods.service.inspection import Inspection
 from bayesinsp.planning.in_service.surprise import surprise
 
 GROWTH = {"critical_size": 102, "initial_size": 0.286, "log_rate_mean": -8.6, "log_rate_sd": 0.35}
@@ -111,7 +110,7 @@ def test_bad_records_are_refused_with_their_rows(record, options, message):
 
 def test_a_crack_far_too_early_contradicts_the_law():
     findings = bi.Findings(["A", "B", "C"], [5_000, 5_000, 5_000], ["clear", "crack", "clear"])
-    check = surprise(LAW, Histories.of(findings), Inspection.of(THRESHOLD, 102, None))
+    check = surprise(LAW.paired(THRESHOLD), Histories.of(findings), None)
     assert (check.contradicts, check.unit) == (True, "B")
     assert check.earliest == pytest.approx(1 - RATE.cdf(HIDDEN / 5_000) ** 3)
 
@@ -120,7 +119,7 @@ def test_sizes_that_lie_on_no_curve_are_pointed_out():
     ages = np.array([24_000, 26_000])
     sizes = [*0.286 * np.exp(2e-4 * ages) + [0.5, -0.5], 50, 35]
     findings = bi.Findings(list("AABB"), [*ages, *ages], ["crack"] * 4, sizes)
-    check = surprise(LAW, Histories.of(findings), Inspection.of(THRESHOLD, 102, 0.5))
+    check = surprise(LAW.paired(THRESHOLD), Histories.of(findings), 0.5)
     assert check.astray == ("B",)
 
 

@@ -20,8 +20,8 @@ from bayesinsp.laws.growth.scatter import INITIALS, moments
 from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
 from bayesinsp.laws.standard import NORMAL, Standard
 from bayesinsp.planning.fleet import FleetPlanner, spacing
-from bayesinsp.planning.fleet.ensemble import Ensemble, random_axes
-from bayesinsp.planning.fleet.population import Population
+from bayesinsp.planning.fleet.ensemble import Ensemble
+from bayesinsp.planning.fleet.selection import Fleet
 
 REACH = 6.0  # of an estimate's error, in standard deviations
 SAFE = 1e-6  # the grid ends where an uninspected fleet is under this share of the requirement
@@ -73,9 +73,10 @@ def unknown_means(law: GrowthLaw, unknown: Sequence[str], both_measured: bool) -
 def estimated_life(law: GrowthLaw) -> Array:
     """Return the life at the mean log rate, the median initial size and the mean stress."""
     cohort = replace(law.cohort(), log_stop_size=np.full((1, 1), np.inf))
-    centre = moments(cohort.noise)[0]
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.broadcast_to(cohort.span / cohort.rates(centre), (law.draws, 1))[:, 0]
+    scatter = law.form.rate_scatter
+    spread, centre = scatter.location_and_spread(law)[1], moments(scatter.noise)[0]
+    lives = cohort.paths(cohort.rate_location + spread * centre).lives
+    return np.broadcast_to(lives, (law.draws, 1))[:, 0]
 
 
 class MeansGrid:
@@ -150,10 +151,10 @@ class MeansGrid:
         offsets = np.concatenate([-outward[::-1], [0.0], outward])
         law = self._law(offsets, second[[0, -1]])
         lives = estimated_life(law).reshape(len(offsets), -1)
-        planner, units = self.planner, (1, 32, 144)[len(random_axes(law))]
-        uninspected = Ensemble(law, ThresholdDetection(law.critical_size), units, None).figures(
-            [spacing.equal(planner.service_life, 0)], hazard=planner.figure == "peak_hazard"
-        )[planner.figure]
+        planner, units = self.planner, (1, 32, 144)[law.dimensions - 1]
+        blind = Ensemble(law.paired(ThresholdDetection(law.critical_size)), units, None)
+        none = [spacing.equal(planner.service_life, 0)]
+        uninspected = blind.criteria(none, also=[planner.figure])[planner.figure]
         risky = uninspected.reshape(lives.shape).max(axis=1) > SAFE * (planner.limit or 0.0)
         risky |= lives.min(axis=1) < planner.service_life
         accepted = lives.max(axis=1) >= shortest_life
@@ -164,16 +165,14 @@ class MeansGrid:
 
     def _solve(self) -> dict[str, Array]:
         planner, law = self.planner, self._law(*self._coarse)
-        mesh = Population(law, self.detection, planner.service_life).mesh
+        mesh = Fleet(law, self.detection, planner.service_life).mesh
         sizes = (1, 128, 610) if not self.two else (1, 32, 89)
         if mesh is not None:
             sizes = (1, 32, 144) if not self.two else (1, 12, 34)
-        ensemble = Ensemble(law, self.detection, sizes[len(random_axes(law))], mesh)
+        ensemble = Ensemble(law.paired(self.detection), sizes[law.dimensions - 1], mesh)
         counts = range(planner.search_to + 1)
         programmes = [spacing.equal(planner.service_life, n, planner.first) for n in counts]
-        values = ensemble.figures(
-            programmes, planner.rewards, hazard=planner.figure == "peak_hazard"
-        )
+        values = ensemble.criteria(programmes, planner.rewards, [planner.figure])
         shape = (len(counts), *map(len, self._coarse))
         return {name: value.T.reshape(shape) for name, value in values.items()}
 

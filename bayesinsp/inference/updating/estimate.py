@@ -8,31 +8,35 @@ from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data.summaries import Summaries
 from bayesinsp.inference.updating.update import ServiceFit
 from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 
-REACH = 6.0  # posterior standard deviations, beyond which the tabulated likelihood is unchecked
+REACH = 6.0  # of the search, in posterior standard deviations
+STEP = 1e-3  # of the differences for the gradient
 
 
-def most_likely(fit: ServiceFit) -> GrowthLaw:
-    """Return the law that makes the tests and the findings likeliest, whatever the priors."""
-    model, tests = fit.specification, fit.data.tests
+def most_likely(fit: ServiceFit, detection: DetectionLaw) -> GrowthLaw:
+    """Return the law that makes the tests and the findings likeliest, under a fixed curve."""
+    model, tests, priors = fit.specification, fit.data.tests, fit.priors
     if not isinstance(tests, Summaries):
         raise NotApplicableError("the two-stage estimate from readings cannot take in findings")
-    table, priors = model.table(fit.data), fit.priors
     draws = np.column_stack([priors[name].unconstrained(fit.values[name]) for name in model.free])
     centre = np.median(draws, axis=0)
     root = np.linalg.cholesky(np.atleast_2d(np.cov(draws.T)))
+    likelihood, steps = model.likelihood(fit.law, fit.data), STEP * np.eye(len(centre))
 
     def values(offsets: Array) -> dict[str, Array]:
-        point = centre + root @ offsets
-        return {name: priors[name].constrained(point[at]) for at, name in enumerate(model.free)}
+        points = (centre + offsets @ root.T).T
+        return {name: priors[name].constrained(points[at]) for at, name in enumerate(model.free)}
 
-    def loss(offsets: Array) -> float:
-        given = values(offsets)
-        own = model.base.log_likelihood(given, tests).sum()
-        return -float(own + table.log_likelihood(model.law(given))[0])
+    def loss(offsets: Array) -> tuple[float, Array]:
+        given = values(offsets + np.vstack([steps, -steps]))
+        logs = likelihood.total(model.base.law(given).paired(detection), fit.data.histories.counts)
+        ahead, behind = np.split(logs + model.base.log_likelihood(given, tests).sum(axis=1), 2)
+        return -float(np.mean(ahead + behind) / 2), (behind - ahead) / (2 * STEP)
 
     with np.errstate(all="ignore"):
-        best = optimize.minimize(loss, 0 * centre, bounds=[(-REACH, REACH)] * len(centre))
+        bounds, options = [(-REACH, REACH)] * len(centre), {"gtol": 1e-3, "maxfun": 40}
+        best = optimize.minimize(loss, 0 * centre, jac=True, bounds=bounds, options=options)
     if not np.isfinite(best.fun) or np.abs(best.x).max() > 0.99 * REACH:
         raise NotApplicableError("the likelihood has no maximum near the posterior")
-    return model.law(values(best.x))
+    return model.base.law(values(best.x))

@@ -12,20 +12,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError
 from bayesinsp.data import Findings, Lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
+from bayesinsp.inference.sampling import Samples
 from bayesinsp.inference.saved import model_from
+from bayesinsp.inference.updating.curve import CurvePrior
+from bayesinsp.inference.updating.emulator import Emulator, guide_points
+from bayesinsp.inference.updating.reweighting import resampled
+from bayesinsp.laws.base import Domain
 from bayesinsp.likelihoods.service.histories import Histories
-from bayesinsp.likelihoods.service.inspection import Inspection
-from bayesinsp.likelihoods.service.spells import GrowthSpells, spells_under
+from bayesinsp.likelihoods.service.spells import Spells, check_possible, spells_under
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesinsp.inference.updating.table import Table
-
+GOOD_EMULATOR, USABLE_EMULATOR = 0.04, 1.0  # the scatter of its error in the log likelihood
 TEST = "test_"
 ITEMISED_COST = 20_000  # per draw; beyond it the findings are one observation, not one per unit
 
@@ -75,8 +79,9 @@ class ServiceModel(Model):
 
     `base` is that model with the `broad` priors, which stand in where no test informs a parameter.
 
-    A growth model also needs the `inspection`, and `guide`: draws near the posterior, at which the
-    likelihood is tabulated. `table_error` is the scatter of that table's error at other draws.
+    A growth model also needs the `curve`, `size_sd`, and a `guide`: points near the posterior, at
+    which the likelihood is worked out for an emulator. `misfit` is the scatter of the emulator's
+    error at other draws; unless that is small, every draw is weighted by the exact likelihood.
     """
 
     kind = "service"
@@ -84,18 +89,19 @@ class ServiceModel(Model):
     def __init__(
         self,
         stated: Model,
-        inspection: Inspection | None = None,
+        curve: CurvePrior | None = None,
+        size_sd: float | None = None,
         broad: Mapping[str, Any] | None = None,
         guide: Mapping[str, Any] | None = None,
-        table_error: float = 0.0,
+        misfit: float = 0.0,
     ) -> None:
         super().__init__(stated.domains, prior=stated.prior, known=None, priors=broad)
         self.stated, self.broad, base = stated, self.priors, copy.copy(stated)
         base.priors = stated.priors | self.broad
         self.known, self.priors, self.hidden = base.known, base.priors, base.hidden
-        self.base, self.inspection, self.table_error = base, inspection, table_error
+        self.base, self.curve, self.size_sd, self.misfit = base, curve, size_sd, misfit
         self.guide = {name: np.asarray(draws, np.float64) for name, draws in (guide or {}).items()}
-        self._tables: dict[str, Table] = {}
+        self._emulators: dict[str, Emulator] = {}
 
     def __repr__(self) -> str:
         return f"{self.stated!r} with findings"
@@ -103,20 +109,39 @@ class ServiceModel(Model):
     def to_dict(self) -> dict[str, Any]:
         return {
             "stated": [self.stated.kind, self.stated.to_dict()],
+            "curve": self.curve and self.curve.to_dict(),
+            "size_sd": self.size_sd,
             "broad": {name: prior.to_dict() for name, prior in self.broad.items()},
-            "inspection": self.inspection and self.inspection.to_dict(),
             "guide": {name: draws.tolist() for name, draws in self.guide.items()},
-            "table_error": self.table_error,
+            "misfit": self.misfit,
         }
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> ServiceModel:
-        inspection = description["inspection"] and Inspection.from_dict(description["inspection"])
-        others = {key: description[key] for key in ("broad", "guide", "table_error")}
-        return cls(model_from(*description["stated"]), inspection, **others)
+        keys = dict(description)
+        if "inspection" in keys:  # format 1, at whose guide no emulator was checked
+            stored, error = keys.pop("inspection"), keys.pop("table_error")
+            if stored is not None:
+                keys |= {"curve": CurvePrior.from_format_1(stored), "size_sd": stored["size_sd"]}
+                keys["misfit"] = USABLE_EMULATOR if error <= 0.15 else np.inf
+        elif keys["curve"] is not None:
+            keys["curve"] = CurvePrior.from_dict(keys["curve"])
+        return cls(model_from(*keys.pop("stated")), **keys)
 
-    def guided(self, guide: Mapping[str, Array]) -> ServiceModel:
-        return ServiceModel(self.stated, self.inspection, self.broad, guide)
+    @property
+    def inspection(self) -> tuple[str, float | None] | None:
+        """What identifies the inspection that the findings come from."""
+        return None if self.curve is None else (self.curve.digest, self.size_sd)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the draws follow the exact likelihood, and not the emulator."""
+        return self.curve is None or self.misfit > GOOD_EMULATOR
+
+    @property
+    def likelihood_error(self) -> float:
+        """The scatter of the error that is left in the findings' log likelihood."""
+        return 0.0 if self.exact else self.misfit
 
     def coerce(self, data: Any) -> ServiceData:
         if isinstance(data, ServiceData):
@@ -130,34 +155,112 @@ class ServiceModel(Model):
         return self.base.priors_for(data.tests)
 
     def program(self, data: ServiceData) -> Program:
-        if self.inspection is None:
+        if self.curve is None:
             return self.base.program(data.lifetimes)
-        form = self.base.law(self.guide).form
-        return self.base.program(data.tests) + self.table(data).program(form)
+        logged = list(self._logged.items())[: len(self.free)]
+        emulated = self.emulator(data).program(logged, self.curve.scores, self._frame)
+        return self.base.program(data.tests) + emulated
+
+    def corrected(self, samples: Samples, data: ServiceData, seed: int) -> Samples:
+        """Turn the curve's scores into its draws, and resample each chain by what NUTS left out."""
+        if self.curve is None or not (self.exact or self.curve.scores):
+            return samples
+        values = dict(samples.values)
+        scores = [values.pop(name) for name in self.curve.scores]
+        values |= self.curve.drawn(np.array(scores)) if scores else {}
+        flat = {name: values[name].ravel() for name in self._logged}
+        points, emulator = self.points(flat), self.emulator(data)
+        moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
+        logs = self.findings_log_likelihood(flat, data) if self.exact else emulator(points)
+        logs = logs - emulator((self._frame @ moved)[1:].T)
+        index = resampled(logs.reshape(samples.shape), np.random.default_rng(seed))
+        rows = np.arange(len(index))[:, None]
+        return Samples(
+            {name: each[rows, index] for name, each in values.items()},
+            {
+                **{k: v[rows, index] for k, v in samples.statistics.items()},
+                "diverging": samples.statistics["diverging"],
+            },
+            samples.acceptance,
+        )
 
     def law(self, values: Values, data: ServiceData | None = None) -> Any:
-        if data is None:
-            return self.base.law(values)
-        return self.base.law(values, data.lifetimes if self.inspection is None else data.tests)
+        """Return the law; under a growth model it is paired with the curve's draws in `values`."""
+        if self.curve is None:
+            return self.base.law(values, None if data is None else data.lifetimes)
+        law = self.base.law(values, None if data is None else data.tests)
+        return law.with_detection(self.curve.with_values(values), self.curve.digest)
 
-    def table(self, data: ServiceData, exact: Array | None = None) -> Table:
-        """Return the findings' table; `exact` is their log likelihood at the guide, if at hand."""
-        from bayesinsp.inference.updating.table import tabulate
+    def likelihood(self, law: Any, data: ServiceData) -> Spells:
+        return spells_under(law, data.histories.spells, self.size_sd)
 
-        if data.sha256 not in self._tables:
-            assert self.inspection is not None
-            likelihood = GrowthSpells(data.histories.spells, self.inspection)
-            guide = self.base.law(self.guide)
-            exact = likelihood.log_likelihood(guide) if exact is None else exact
-            counts = data.histories.counts
-            self._tables[data.sha256] = tabulate(likelihood, counts, guide, self.free, exact)
-        return self._tables[data.sha256]
+    def guided(self, values: Values, data: ServiceData) -> tuple[ServiceModel, Array, Array]:
+        """Return this model with an emulator for draws like these.
+
+        With it come the guide's points that are among the draws, and the log likelihood there.
+        """
+        assert self.curve is not None
+        count, rng = len(values[self.free[0]]), np.random.default_rng(0)
+        picks = rng.integers(self.curve.law.draws, size=count)
+        prior = {name: draws[picks] for name, draws in self.curve.values.items()}
+        drawn, beyond = guide_points(self.points({**prior, **values}), 64 * len(self._logged) + 32)
+        guide = self._values(np.vstack([drawn, beyond]))
+        try:
+            law = self.law(guide)
+        except InputError:  # such as an initial size beyond the critical one
+            law = self.law(guide := self._values(drawn))
+        guide |= {name: law.parameters[name] for name in self.free}
+        terms = self.likelihood(law, data).log_likelihood(law)
+        check_possible(data.histories, terms)
+        model = ServiceModel(self.stated, self.curve, self.size_sd, self.broad, guide)
+        logs = terms @ data.histories.counts
+        model._emulators[data.sha256] = Emulator.through(self.points(guide), logs)
+        return model, drawn, logs[: len(drawn)]
+
+    def emulator(self, data: ServiceData) -> Emulator:
+        if data.sha256 not in self._emulators:
+            logs = self.findings_log_likelihood(self.guide, data)
+            self._emulators[data.sha256] = Emulator.through(self.points(self.guide), logs)
+        return self._emulators[data.sha256]
+
+    def points(self, values: Values) -> Array:
+        """Return the draws in the emulator's coordinates, as (draws, coordinates)."""
+        columns = (np.log(values[k]) if log else values[k] for k, log in self._logged.items())
+        return np.column_stack(list(columns))
+
+    def _values(self, points: Array) -> dict[str, Array]:
+        assert self.curve is not None
+        columns = zip(self._logged.items(), points.T, strict=True)
+        values = {name: np.exp(v.clip(-600, 600)) if log else v for (name, log), v in columns}
+        return values | {k: values[k].clip(v.min(), v.max()) for k, v in self.curve.values.items()}
+
+    @cached_property
+    def _logged(self) -> dict[str, bool]:
+        """Whether each coordinate is a logarithm. The log rate is linear in the exponent itself."""
+        assert self.curve is not None
+        logged = {k: self.domains[k] is Domain.POSITIVE and k != "exponent" for k in self.free}
+        return logged | {name: bool(v.min() > 0) for name, v in self.curve.values.items()}
+
+    @cached_property
+    def _frame(self) -> Array:
+        """The map from (1, the law's coordinates, the curve's scores) to (1, all coordinates)."""
+        assert self.curve is not None
+        frame, own = np.eye(1 + len(self._logged)), slice(1 + len(self.free), None)
+        if columns := list(self.curve.law.coordinates().values()):
+            covariance = np.atleast_2d(np.cov(columns))
+            frame[own, own] = np.linalg.cholesky(covariance + 1e-9 * np.diag(np.diag(covariance)))
+            frame[own, 0] = np.mean(columns, axis=1)
+        return frame
+
+    def findings_log_likelihood(self, values: Values, data: ServiceData) -> Array:
+        law = self.law(values)
+        return self.likelihood(law, data).total(law, data.histories.counts)
 
     def _itemised(self, data: ServiceData) -> bool:
-        if self.inspection is None:
+        if self.curve is None:
             return True
-        cost = GrowthSpells(data.histories.spells, self.inspection).cost(self.law(self.guide))
-        return cost + len(data.findings.units) <= ITEMISED_COST
+        law = self.law(self.guide)
+        return self.likelihood(law, data).cost(law) + len(data.findings.units) <= ITEMISED_COST
 
     def observations(self, data: ServiceData) -> Observations:
         """Return the tests and then the units in service, each shown by its time in service."""
@@ -172,12 +275,11 @@ class ServiceModel(Model):
         )
 
     def log_likelihood(self, values: Values, data: ServiceData) -> Array:
-        law, histories = self.base.law(values), data.histories
         if self._itemised(data):
-            terms = spells_under(histories.spells, self.inspection).log_likelihood(law)
-            served = histories.per_unit(terms)
+            law = self.law(values)
+            served = data.histories.per_unit(self.likelihood(law, data).log_likelihood(law))
         else:
-            served = self.table(data).log_likelihood(law)[:, None]
+            served = self.emulator(data)(self.points(values))[:, None]
         if not len(data.tests):
             return served
         return np.hstack([self.base.log_likelihood(values, data.tests), served])

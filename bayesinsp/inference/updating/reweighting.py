@@ -1,4 +1,4 @@
-"""Reweighting saved draws, as a short cut that is taken only where it is safe."""
+"""Importance weights on draws, and resampling by them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bayesinsp.core.arrays import Array
 
@@ -44,6 +45,14 @@ class Weights:
         count = chains * max(int(self.effective) // chains, 1)
         index = np.searchsorted(np.cumsum(self.shares), (np.arange(count) + 0.5) / count)
         return np.minimum(index, len(self.shares) - 1).reshape(chains, -1)
+
+
+def resampled(logs: Array, rng: np.random.Generator) -> np.ndarray:
+    """Return as many draws of each chain as it has, by their log weights, and in their order."""
+    running = special.softmax(np.fmax(logs, -1e300), axis=1).cumsum(axis=1)
+    marks = (np.arange(logs.shape[1]) + rng.random((len(logs), 1))) / logs.shape[1]
+    index = [np.searchsorted(*chain) for chain in zip(running, marks, strict=True)]
+    return np.minimum(index, logs.shape[1] - 1)
 
 
 def _pareto_k(logs: Array) -> float:

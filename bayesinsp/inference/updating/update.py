@@ -21,18 +21,22 @@ from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.sampling import Samples
-from bayesinsp.inference.updating.model import ServiceData, ServiceModel, no_tests
+from bayesinsp.inference.updating.curve import CurvePrior
+from bayesinsp.inference.updating.model import (
+    GOOD_EMULATOR,
+    USABLE_EMULATOR,
+    ServiceData,
+    ServiceModel,
+    no_tests,
+)
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.service.histories import Histories
-from bayesinsp.likelihoods.service.inspection import Inspection
-from bayesinsp.likelihoods.service.spells import GrowthSpells, check_possible, spells_under
 
 ROUNDS, ROUND_DRAWS = 6, 500
-GOOD_TABLE, TRUSTED_TABLE = 0.05, 0.15  # the scatter of the error in the log likelihood
 REWEIGHTING_COST, SAMPLING_COST = 2e8, 1e8  # values worked on, over all the draws
-FIRST_COST = 10_000_000  # cells times the draws in each chain, before any plan asks for more
+EXACT_SHARE = 0.1  # a value of the exact likelihood is met once a draw, not at every gradient
 FEWEST_EFFECTIVE, LEAST_SHARE = 2_000, 0.1
 BROAD_SD = 5.0  # of the log rate, in the prior that stands in for a flat one
 
@@ -51,18 +55,16 @@ class ServiceFit(Fit):
     @property
     def doubts(self) -> tuple[str, ...]:
         """The reasons, beyond the sampler's diagnostics, not to trust the draws."""
-        error = self.specification.table_error
-        message = (
-            f"The findings' log likelihood could only be tabulated to within {error:.2g}, over "
-            f"{TRUSTED_TABLE}. Fix the exponent or the initial size, or narrow their priors."
+        if (misfit := self.specification.misfit) <= USABLE_EMULATOR:
+            return ()
+        return (
+            f"The sampler could follow the findings' log likelihood only to within {misfit:.2g}, "
+            "so part of the posterior may be missing. Fix some parameters, or narrow their priors.",
         )
-        return () if error <= TRUSTED_TABLE else (message,)
 
     def grown_for(self, error: float) -> Fit | None:
         """Sample on as a fit of tests does, but stop sooner if each draw is dear."""
-        model = self.specification
-        cost = len(self.data) if model.inspection is None else len(model.table(self.data).edges)
-        room = SAMPLING_COST / cost / self.draws
+        room = _affordable(self.specification, self.data) / self.draws
         if error <= TARGET_ERROR or room < 1.5:
             return None
         return super().grown_for(min(error, TARGET_ERROR * math.sqrt(room / 1.2)))
@@ -83,6 +85,7 @@ def update(
 
     Give the whole table each time: it replaces any findings that `fit` already holds, so no record
     counts twice. A growth model needs the `detection` curve, and `size_sd` if sizes were measured.
+    An uncertain curve is updated too, and planners that are given the same curve use those draws.
     A model in place of `fit` is fitted to the findings alone.
 
     The draws of `fit` are reweighted if `reweight` is set, `draws` is not, and the weights' Pareto
@@ -98,13 +101,10 @@ def update(
         )
     tests = no_tests(model) if start is None else getattr(start.data, "tests", start.data)
     data = ServiceData(tests, as_findings(findings))
-    inspection = None
-    if model.kind == "growth":
-        inspection = Inspection.of(detection, model.form.critical_size, size_sd)  # type: ignore[attr-defined]
     options = {"seed": seed, "draws": draws}
     if start is not None:
         options |= {"seed": start.seed if seed is None else seed, "chains": start.samples.shape[0]}
-    result = updated(model, data, inspection, start, reweight and draws is None, options)
+    result = updated(model, data, detection, size_sd, start, reweight and draws is None, options)
     if until is not None:
         result = result.refined(until)[0]  # type: ignore[assignment]
     doubts = result.diagnostics.doubts + result.doubts
@@ -114,28 +114,29 @@ def update(
 
 
 def updated(
-    model: Model,
+    model: Any,
     data: ServiceData,
-    inspection: Inspection | None,
+    detection: Any,
+    size_sd: float | None,
     start: Fit | None,
     reweight: bool,
     options: dict[str, Any],
 ) -> ServiceFit:
     """Return the posterior given `data`. `start` is an earlier one, with the same tests."""
     service = ServiceModel(model)
-    if inspection is not None:
-        inspection.check(data.histories)
-        service = ServiceModel(model, inspection, _broad_priors(model, data))
+    if model.kind == "growth":
+        data.histories.check_inspections(detection, model.form.critical_size, size_sd)
+        service = ServiceModel(model, CurvePrior.of(detection), size_sd, _broad_priors(model, data))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the diagnostics carry them
         if reweight and start is not None and (short := _reweighted(start, service, data)):
             return short
-        if inspection is not None:
+        if service.curve is not None:
             short_run: dict[str, Any] = options | {"draws": ROUND_DRAWS, "chains": 2}
             pilot = start or fitting.fit(service.base, data.tests, **short_run)
-            service = _tabulated(service, data, pilot, short_run)
-            if options["draws"] is None:  # a draw costs the same however large the fleet
-                affordable = FIRST_COST // len(service.table(data).edges)
+            service = _emulated(service, data, pilot, short_run)
+            if options["draws"] is None:
+                affordable = int(_affordable(service, data) / 10)
                 options = options | {"draws": min(model.first_draws, max(1_000, affordable))}
         return ServiceFit.of(fitting.fit(service, data, **options))
 
@@ -166,76 +167,62 @@ def _broad_priors(model: Any, data: ServiceData) -> dict[str, Prior]:
     return priors
 
 
-def _guide(fit: Fit, likelihood: GrowthSpells) -> dict[str, Array]:
-    from bayesinsp.inference.updating.table import guide_draws
+def _affordable(model: ServiceModel, data: ServiceData) -> float:
+    """Return how many draws are worth the time."""
+    if model.curve is None:
+        return SAMPLING_COST / len(data)
+    law = model.law(model.guide)
+    exact = model.exact * EXACT_SHARE * model.likelihood(law, data).cost(law)
+    return SAMPLING_COST / (model.emulator(data).knots.size + exact)
 
-    free = fit.specification.free
-    count = 32 + 32 * len(free) if len(free) < 3 else 64 * len(free)
-    return guide_draws({name: fit.values[name] for name in free}, fit.law, count)
 
-
-def _tabulated(
+def _emulated(
     model: ServiceModel, data: ServiceData, pilot: Fit, options: dict[str, Any]
 ) -> ServiceModel:
-    """Tabulate at draws of the last short run, until the table holds at those of the next."""
-    from bayesinsp.inference.updating.table import misfit
-
-    assert model.inspection is not None
-    histories = data.histories
-    likelihood = GrowthSpells(histories.spells, model.inspection)
+    """Fit an emulator at draws of the last short run, until one holds at those of the next."""
     tried: list[ServiceModel] = []
     with progress.task("Integrating over each unit's crack"):
+        guided = model.guided({name: pilot.values[name] for name in model.free}, data)[0]
         while True:
-            guide = _guide(pilot, likelihood)
-            law = model.law(guide)
-            exact = likelihood.log_likelihood(law)
-            check_possible(histories, exact)
-            if tried:
-                last, even = tried[-1], slice(law.draws - law.draws // 4)
-                total = exact[even] @ histories.counts
-                last.table_error = misfit(last.table(data), law.take(even), total)
-                best = min(tried, key=lambda service: service.table_error)
-                stalled = len(tried) > 1 and last.table_error > 0.7 * tried[-2].table_error
-                enough = TRUSTED_TABLE / 2 if stalled else GOOD_TABLE
-                if best.table_error <= enough or len(tried) == ROUNDS:
-                    return best
-            tried.append(model.guided(guide))
-            tried[-1].table(data, exact)
-            pilot = fitting.fit(tried[-1], data, **options)
+            tried.append(guided)
+            guided, points, logs = model.guided(fitting.fit(guided, data, **options).values, data)
+            tried[-1].misfit = _misfit(tried[-1], data, points, logs)
+            *earlier, last = (each.misfit for each in tried)
+            stalled = USABLE_EMULATOR / 4 > last > 0.7 * min(earlier, default=np.inf)
+            if last <= GOOD_EMULATOR / 2 or stalled or len(tried) == ROUNDS:
+                return min(tried, key=lambda each: each.misfit)
 
 
-def _log_likelihood(histories: Histories, inspection: Inspection | None, law: Any) -> Array:
-    likelihood: Any = spells_under(histories.spells, inspection)
-    parts = (part for _, part in law.blocks(len(histories.spells) // 16))
-    return np.concatenate([likelihood.log_likelihood(part) @ histories.counts for part in parts])
+def _misfit(model: ServiceModel, data: ServiceData, points: Array, logs: Array) -> float:
+    return float(np.std(np.maximum(logs, -1e100) - model.emulator(data)(points)))
 
 
 def _reweighted(start: Fit, model: ServiceModel, data: ServiceData) -> ServiceFit | None:
     """Return the draws of `start` resampled for `data`, or None if that is unsafe or slow."""
-    earlier, inspection = start.specification, model.inspection
+    earlier, terms = start.specification, [(1.0, model, data)]
     if not start.diagnostics.trusted:
         return None
-    terms = [(1.0, data.histories, inspection)]
     if isinstance(earlier, ServiceModel):
-        if earlier.broad != model.broad:
+        if earlier.broad != model.broad or earlier.misfit > USABLE_EMULATOR:
             return None
-        same = earlier.to_dict()["inspection"] == (inspection and inspection.to_dict())
-        if same and start.data.sha256 == data.sha256:
+        if earlier.inspection == model.inspection and start.data.sha256 == data.sha256:
             return ServiceFit.of(start, data=data)
-        if earlier.table_error > GOOD_TABLE or not _holds(data.histories, start.data.histories):
+        if not _holds(data.histories, start.data.histories):
             return None
-        terms.append((-1.0, start.data.histories, earlier.inspection))
-    if inspection is None:
+        terms.append((-1.0, earlier, start.data))
+    if any(each.curve and each.curve.values for _, each, _ in terms):
+        return None  # the draws hold no curve, or another one's
+    if model.curve is None:
         model.program(data)  # refuses data that leave the posterior improper
-    cost = sum(spells_under(h.spells, i).cost(start.law) for _, h, i in terms)
+    laws = [each.law(start.values) for _, each, _ in terms]
+    cost = sum(m.likelihood(law, d).cost(law) for law, (_, m, d) in zip(laws, terms, strict=True))
     chains, length = next(iter(start.chains.values())).shape
     length = min(length, int(REWEIGHTING_COST / cost / chains))
     if chains * length < 2 * FEWEST_EFFECTIVE:
         return None
     kept = {name: values[:, :length].ravel() for name, values in start.chains.items()}
     with progress.task("Reweighting the draws"), np.errstate(invalid="ignore"):
-        law = model.law(kept)
-        logs = np.sum([sign * _log_likelihood(h, i, law) for sign, h, i in terms], axis=0)
+        logs = np.sum([sign * m.findings_log_likelihood(kept, d) for sign, m, d in terms], axis=0)
     weights = Weights.from_logs(logs)
     if not weights.reliable(max(FEWEST_EFFECTIVE, LEAST_SHARE * len(logs))):
         return None
@@ -259,22 +246,15 @@ def _reweighted(start: Fit, model: ServiceModel, data: ServiceData) -> ServiceFi
         ),
         pareto_k=weights.pareto_k,
     )
-    if inspection is not None:
-        result = _with_table(result, inspection)
-    return result if result is not None and result.diagnostics.trusted else None
-
-
-def _with_table(fit: ServiceFit, inspection: Inspection) -> Any:
-    """Return the reweighted fit with the PyMC model that further draws come from, if it holds."""
-    from bayesinsp.inference.updating.table import misfit
-
-    histories = fit.data.histories
-    likelihood = GrowthSpells(histories.spells, inspection)
-    service = fit.specification.guided(_guide(fit, likelihood))
-    others = fit.law.take(slice(1, -1)).thinned(97)
-    exact = likelihood.log_likelihood(others) @ histories.counts
-    service.table_error = misfit(service.table(fit.data), others, exact)
-    return replace(fit, specification=service) if service.table_error <= TRUSTED_TABLE else None
+    if model.curve is not None:  # further draws need an emulator
+        guided = model.guided(result.values, data)[0]
+        others = {
+            name: values[1 :: -(-result.draws // 97)] for name, values in result.values.items()
+        }
+        logs = model.findings_log_likelihood(others, data)
+        guided.misfit = _misfit(guided, data, model.points(others), logs)
+        result = replace(result, specification=guided)
+    return result if result.diagnostics.trusted and not result.doubts else None
 
 
 def _holds(histories: Histories, earlier: Histories) -> bool:

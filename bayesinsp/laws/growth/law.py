@@ -1,26 +1,30 @@
-"""Crack growth with scatter between units."""
+"""The laws da/dt = Q g(a), with scatter between units."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, suggest
-from bayesinsp.laws.base import LifeLaw, read_parameters
-from bayesinsp.laws.growth.cohort import Cohort, Units
+from bayesinsp.laws.base import read_parameters
+from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.form import KINETICS, GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.kernel import Kernel
-from bayesinsp.laws.growth.nodes import FEW_DRAWS, Nodes, Rule
+from bayesinsp.laws.growth.paths import Cohort, Paths
 from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.stress import StressedNoise
+
+BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
 
 
-class GrowthLaw(LifeLaw):
+class GrowthLaw(CrackLaw):
     """Crack growth da/dt = Q g(a), where Q and the initial size scatter between units.
 
     `law` is "exponential" (g = a), "power" (g = a ** exponent) or "paris", which also takes a
@@ -89,110 +93,105 @@ class GrowthLaw(LifeLaw):
             raise InputError(f"This growth law has no parameter {name}. {suggest(name, domains)}")
         if missing := [name for name in domains if name not in parameters]:
             raise InputError(f"This growth law also needs {', '.join(missing)}. Give a value.")
-        LifeLaw.__init__(self, parameters, domains, **options)
-        self._values.setdefault("exponent", np.ones(()))
-        self._set(form=form, _shared={})
+        self._set(form=form, _kept={}, _bins=[])
+        super().__init__(
+            parameters,
+            critical_size=form.critical_size,
+            dimensions=1 + (form.initial != "constant") + _stress_decides(form.load),
+            domains=domains,
+            **options,
+        )
+        for law in (self, self.scatter.pilot):
+            law._values.setdefault("exponent", np.ones(()))
         if form.initial == "constant":
             form.check_start(self.column("initial_size").min())
-        self._shared["rule"] = Rule(self.thinned(64), coarse=self.draws > FEW_DRAWS)
 
     @property
-    def critical_size(self) -> float:
-        return self.form.critical_size
-
-    @property
-    def nodes(self) -> Nodes:
-        """A rule fine enough to integrate any probability that is exact in the rate."""
-        return self._shared["rule"].nodes
+    def overhead(self) -> int:
+        return len(self.form.drive.knots) if self._values["exponent"].ndim else 1
 
     @property
     def width(self) -> int:
-        return len(self._life_weights)
+        return super().width if (merged := self._merged()) is None else len(merged[1])
 
-    @property
-    def _life_weights(self) -> Array:
-        merged = self._shared["rule"].merged
-        return self.nodes.weights if merged is None else merged[1]
+    def paths(self, scores: Sequence[Array]) -> Paths:
+        return self.cohort(scores[:-1]).paths_at(scores[-1])
 
-    def _life_scores(self, ages: Array) -> Array:
-        """Return the noise of the rate that fails at each age, as (draws, width, ages)."""
-        if (merged := self._shared["rule"].merged) is None:
-            cohort = self.cohort(self.nodes.initial, self.nodes.stress)
-            return cohort.standardised(cohort.span, ages)
-        location, spread = self.form.rate_scatter.location_and_spread(self)
-        cohort = replace(self.take(slice(1)).cohort(), rate_location=location, rate_spread=spread)
-        with np.errstate(over="ignore"):
-            return cohort.standardised(np.exp(merged[0])[None], ages)
-
-    def cohort(self, initial_scores: ArrayLike = 0.0, stress_scores: ArrayLike = 0.0) -> Cohort:
-        """Return the units with these standard normal scores, each (units,) or (draws, units).
-
-        Memory grows with draws times units, and with draws times the kernel's segments if the
-        exponent varies: work in `blocks`.
-        """
-        form, score = self.form, np.atleast_2d(np.asarray(initial_scores, dtype=np.float64))
-        log_critical = np.log(form.critical_size)
+    def cohort(self, scores: Sequence[Array] | Array | None = None) -> DamageCohort:
+        """The scores are those of the initial size and of the stress, where each is needed."""
+        form, zero = self.form, np.zeros((1, 1))
+        scores = [zero, zero] if scores is None else scores
+        score = zero if form.initial == "constant" else scores[0]
+        log_critical, exponent = np.log(form.critical_size), self.column("exponent")
         start = INITIALS[form.initial].log_size(self, score, log_critical)
         location, spread = form.rate_scatter.location_and_spread(self)
-        if form.initial == "span":
+        if "correlation" in self._values:
             correlation = self.column("correlation")
             location = location + spread * correlation * score
             spread = spread * np.sqrt(1 - correlation**2)
-        failure, stop = np.full((1, 1), log_critical), np.full((1, 1), np.inf)
+        noise: Any = form.rate_scatter.noise
+        failure, stop = zero + log_critical, zero + np.inf
         if (load := form.load) is not None:
-            factor = 1 + load.stress_cov * np.atleast_2d(stress_scores if load.stress_cov else 0.0)
-            log_stress = np.log(load.stress * np.maximum(factor, 1e-30))
-            location = location + self.column("exponent") * log_stress
-            location = location + np.log(load.cycles_per_time)
+            log_stress = zero + np.log(load.stress)
+            if _stress_decides(load):
+                log_stress = log_stress + np.log(
+                    np.maximum(1 + load.stress_cov * scores[-1], 1e-30)
+                )
+            elif load.stress_cov:
+                loaded = exponent * load.stress_cov
+                noise = StressedNoise(noise, load.stress_cov, np.arctan2(loaded, spread))
+                spread = np.hypot(loaded, spread)
+            location = location + exponent * log_stress + np.log(load.cycles_per_time)
             if load.toughness is not None:
                 level = np.log(load.toughness) - log_stress
                 failure = np.minimum(failure, form.drive.first_crossing(start, level, upwards=True))
             if load.threshold > 0:
                 level = np.log(load.threshold) - log_stress
                 stop = form.drive.first_crossing(start, level, upwards=False)
-        return Cohort(
-            kernel=Kernel(form.drive, self._values["exponent"]),
+        if self._kept.get("exponent") is not self._values["exponent"]:
+            self._set(_kept={"exponent": self._values["exponent"]})
+            self._kept["kernel"] = Kernel(form.drive, exponent)
+        return DamageCohort(
+            kernel=self._kept["kernel"],
             log_initial_size=start,
             log_failure_size=failure,
             log_stop_size=stop,
             rate_location=location,
             rate_spread=spread,
-            noise=form.rate_scatter.noise,
+            noise=noise,
         )
 
-    def units(self, count: int, rng: np.random.Generator) -> Units:
-        """Return `count` random new units under each draw."""
-        initial, stress, rate = rng.standard_normal((3, self.draws, count))
-        cohort = self.cohort(initial, stress)
-        return Units(cohort, cohort.rates(cohort.noise.from_scores(rate)))
+    def _standing_for_all(self, size: float) -> tuple[Cohort, Array]:
+        if size < np.inf or (merged := self._merged()) is None:
+            return super()._standing_for_all(size)
+        logs, weights = merged
+        location = self.form.rate_scatter.location_and_spread(self)[0]
+        cohort = replace(self.cohort(), rate_location=location)
+        cohort.__dict__["span"] = np.exp(logs)[None]
+        return cohort, weights[None]
 
-    def sample(self, units: int, rng: np.random.Generator) -> Array:
-        """Return the lives of `units` new units under each draw, as (draws, units)."""
-        return self.units(units, rng).lives
+    def _merged(self) -> tuple[Array, Array] | None:
+        """Return few values of ln(life times rate constant), and weights, that stand for the nodes.
 
-    def log_survival(self, ages: ArrayLike, fleet_size: int = 1) -> Array:
-        ages = np.maximum(np.atleast_1d(np.asarray(ages, dtype=np.float64)), 0.0)
-        weights, noise = self._life_weights, self.form.rate_scatter.noise
-        result = np.empty((self.draws, ages.shape[-1]))
-        segments = len(self.form.drive.knots) if self._values["exponent"].ndim else 1
-        for rows, part in self.blocks(ages.shape[-1] * self.width + segments):
-            z = part._life_scores(ages if ages.ndim == 1 else ages[rows, None, :])
-            if self.width == 1:
-                result[rows] = noise.log_cdf(z[:, 0])
-                continue
-            z = np.broadcast_to(z, (len(z), self.width, z.shape[2]))
-            failed = weights @ noise.survival(z)
+        Nodes of nearly equal life become two points with their mean and variance. That is possible
+        where a node's life depends on the draw through the rate constant alone.
+        """
+        law, rate = cast(GrowthLaw, self.scatter.pilot), self.form.rate_scatter
+        own = [name for name, values in law.parameters.items() if values.ndim]
+        if law.dimensions < 3 or set(own) - set(rate.domains) or "correlation" in law._values:
+            return None
+        if not self._bins:  # which all the blocks of a law share
+            nodes, (location, spread) = self.nodes(46_368), rate.location_and_spread(law)
+            cohort = law.take(slice(1)).cohort(nodes.scores)
             with np.errstate(divide="ignore"):
-                sound = np.log1p(-np.minimum(failed, 1.0))
-                if (lost := failed > 1 - 1e-4).any():  # 1 - failed has too few digits there
-                    sound = np.where(lost, np.log(weights @ noise.cdf(z)), sound)
-            result[rows] = sound
-        return fleet_size * result
-
-    def typical_life(self) -> float:
-        lives = self.thinned(32).sample(64, np.random.default_rng(0))
-        lives = lives[np.isfinite(lives) & (lives > 0)]
-        return float(np.median(lives)) if lives.size else 1.0
+                logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(-600, 600)
+            width, weights = max(BIN_SHARE * spread.min(), NARROWEST_BIN), nodes.weights[0] + 1e-300
+            bins = np.unique(logs // width, return_inverse=True)[1]
+            totals = np.bincount(bins, weights)
+            means = np.bincount(bins, weights * logs) / totals
+            sds = np.sqrt(np.bincount(bins, weights * (logs - means[bins]) ** 2) / totals)
+            self._bins.append((np.append(means - sds, means + sds), np.tile(totals / 2, 2)))
+        return self._bins[0]
 
     def infinite_mean(self, fleet_size: int = 1) -> str | None:
         form = self.form
@@ -210,6 +209,11 @@ class GrowthLaw(LifeLaw):
         ):
             return "the smallest initial cracks take without bound to grow"
         return super().infinite_mean(fleet_size)
+
+
+def _stress_decides(load: Load | None) -> bool:
+    """Tell whether a random stress decides where a crack stops or fails, and so needs a score."""
+    return load is not None and load.stress_cov > 0 and bool(load.threshold or load.toughness)
 
 
 def _kind_named(kinds: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:

@@ -1,13 +1,15 @@
 """The probability that one inspection finds a crack, as a function of its size."""
 
+import hashlib
 from abc import ABC, abstractmethod
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.errors import InputError, check_choice
+from bayesinsp.core.errors import check_choice
 from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain, Law
 
@@ -18,27 +20,75 @@ LINKS = {
     "loglog": standard.LARGEST_EXTREME,
 }
 SCALES = ("log", "linear")
-
-AnyLaw = TypeVar("AnyLaw", bound=Law)
+SMALLEST, LARGEST = 1e-12, 1e12  # of the sizes that are searched
+NUDGE = 1e-9
 
 
 class DetectionLaw(Law, ABC):
-    """A detection curve. Inspections are independent given the size.
+    """A probability of detection (POD) of any form. A subclass gives `log_miss`.
 
-    Arguments are (values,) or (draws or 1, ...); results have the draws, or 1, on the first axis.
+    Inspections are independent given the size and the draw. Skipped inspections and false calls
+    are part of the curve. Arguments are (values,) or (draws or 1, ...), and results have the
+    draws, or 1, on their first axis; `self.column(name, sizes.ndim)` reads a parameter so.
     """
 
     @abstractmethod
-    def log_miss(self, sizes: ArrayLike) -> Array:
-        """Return the log probability that a crack of each size is missed."""
-
-    @abstractmethod
-    def size_at(self, probability: ArrayLike) -> Array:
-        """Return the least size that is found with each probability."""
+    def log_miss(self, sizes: Array) -> Array:
+        """Return the log probability that nothing is reported of a crack of each size."""
 
     def probability(self, sizes: ArrayLike) -> Array:
         """Return the probability that a crack of each size is found."""
-        return -np.expm1(self.log_miss(sizes))
+        return -np.expm1(self.log_miss(np.atleast_2d(np.asarray(sizes, dtype=np.float64))))
+
+    def log_reading(self, sizes: Array, readings: Array, size_sd: float) -> Array:
+        """Return the log density of the measured size of a crack that was found."""
+        return standard.NORMAL.log_density((readings - sizes) / size_sd) - np.log(size_sd)
+
+    def size_at(self, probability: ArrayLike) -> Array:
+        """Return the least size that is found with each probability; infinite if there is none."""
+        probability = np.atleast_2d(probability)
+        logs, step = np.full(probability.shape, np.log(LARGEST)), np.log(LARGEST / SMALLEST)
+        with np.errstate(all="ignore"):
+            for _ in range(52):
+                step /= 2
+                logs = logs - step * (self.probability(np.exp(logs - step)) >= probability)
+        return np.where(logs < np.log(LARGEST), np.exp(logs), np.inf)
+
+    def size_within(self, share: float) -> Array:
+        """Return the size at which the curve has made this share of its rise, as a column."""
+        with np.errstate(all="ignore"):
+            ends = self.probability([SMALLEST, LARGEST])
+        return self.size_at(ends[:, :1] + share * np.diff(ends))
+
+    def jumps(self) -> Array:
+        """Return the sizes at which the curve jumps, as (draws or 1, jumps).
+
+        A jump halfway up is found unaided. A curve with others should list them all.
+        """
+        sizes = self.size_within(0.5).clip(SMALLEST, LARGEST)
+        rises = np.diff(self.probability(sizes * [1 - NUDGE, 1 + NUDGE]))
+        return sizes if (rises > 1e-3).any() else sizes[:, :0]
+
+    def threshold(self) -> Array | None:
+        """Return, as a column, the size from which every crack is found and under which none is."""
+        if (sizes := self.jumps()).shape[1] != 1:
+            return None
+        factors = np.array([1e-6, 0.1, 0.5, 1 - NUDGE, 1 + NUDGE, 2, 10, 1e6])
+        with np.errstate(all="ignore"):
+            missed = np.exp(self.log_miss(sizes * factors))
+        return sizes if (missed == (factors < 1)).all() else None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What describes the curve, besides its parameters."""
+        return {key: value for key, value in vars(self).items() if key not in Law.__annotations__}
+
+    def digest(self) -> str:
+        """Return a text that is the same for equal curves only."""
+        digest = hashlib.sha256(f"{type(self).__name__}{sorted(self.options.items())}".encode())
+        for values in self.parameters.values():
+            digest.update(values.tobytes())
+        return digest.hexdigest()
 
 
 class ThresholdDetection(DetectionLaw):
@@ -110,18 +160,14 @@ class DetectionCurve(DetectionLaw):
         return np.exp(x) if self.size_scale == "log" else np.maximum(x, 0.0)
 
 
-def paired(law: AnyLaw, detection: DetectionLaw) -> tuple[AnyLaw, DetectionLaw]:
-    """Match the draws of two independent laws, so that draw i of each is one joint draw.
+class TabulatedDetection(DetectionLaw):
+    """Has ln(-ln(miss probability)) straight between `levels`, evenly spaced in ln(size)."""
 
-    The law with fewer draws repeats them. Average with the first law that this returns.
-    """
-    if law.draws < detection.draws:
-        if law.weights is not None or (law.exact and law.draws > 1):
-            raise InputError(
-                "A weighted law cannot be paired with a detection curve of more draws. "
-                "Thin the curve with .thinned(), or use a fixed one."
-            )
-        law = law.take(np.arange(detection.draws) % law.draws)
-        law._set(exact=False)
-        return law, detection
-    return law, detection.take(np.arange(law.draws) % detection.draws)
+    def __init__(self, smallest: float, largest: float, levels: Sequence[float]) -> None:
+        super().__init__({})
+        self._set(smallest=smallest, largest=largest, levels=list(levels))
+
+    def log_miss(self, sizes: ArrayLike) -> Array:
+        knots = np.linspace(np.log(self.smallest), np.log(self.largest), len(self.levels))
+        logs = np.log(np.maximum(np.atleast_2d(sizes), self.smallest))
+        return -np.exp(np.interp(logs, knots, self.levels))

@@ -1,74 +1,31 @@
-"""The probability of a spell's records at each growth rate, as cells of ln Q.
+"""The probability of a spell's records at each pace, as cells.
 
-Survival and a detection threshold bound the rate, and are exact. A curve or a measured size weighs
+Survival and a detection threshold bound the pace, and are exact. A curve or a measured size weighs
 it smoothly; the cells are then placed where that weight changes. Arrays are
-(draws or 1, nodes of the start, spells, values).
+(draws or 1, units, spells, values).
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bayesinsp.core.arrays import Array
-from bayesinsp.laws.growth.cohort import Cohort
-from bayesinsp.likelihoods.service.histories import Spell
-from bayesinsp.likelihoods.service.inspection import DEPTH, Inspection
+from bayesinsp.core.arrays import Array, log1mexp
+from bayesinsp.integration.recursion import follow
+from bayesinsp.laws.growth.paths import Cohort, Paths
+from bayesinsp.laws.inspection.detection import DetectionLaw
+from bayesinsp.likelihoods.service.histories import Alike
 
-FAR = 300.0  # a log rate that stands for infinity
-INSTANT = 1e-5  # half the width of the cell that holds a failure's rate
-FRACTIONS = np.concatenate([[1e-6, 3e-4, 0.003, 0.012], np.linspace(0.03, 1, 20)])
+FAR = 300.0  # a pace that stands for infinity
+NO_CHANCE = -700.0  # a log probability that stands for any smaller one
+INSTANT = 1e-5  # half the width of the cell that holds a failure's pace
+DEPTH = 16.0  # sizes are spanned to this far under the largest, in their logarithm
+FRACTIONS = np.concatenate([[1e-6, 3e-4, 0.003, 0.012], np.linspace(0.03, 1 - 1e-12, 20)])
 ERRORS = np.array([-7.0, -4.0, -2.0, -0.7, 0.7, 2.0, 4.0, 7.0])
 EVEN_SHARE = 0.15  # of the cells, which stay where the previous pass had them
-
-
-@dataclass(frozen=True, eq=False)
-class Alike:
-    """Spells with the same run of results. `ages` and `sizes` are (spells, looks)."""
-
-    index: np.ndarray
-    found: tuple[bool, ...]
-    measured: tuple[bool, ...]
-    failed: bool
-    ages: Array
-    sizes: Array
-    ends: Array
-
-    @property
-    def pins(self) -> int:
-        """How many records fix a point of the crack's curve."""
-        return sum(self.measured) + self.failed
-
-    def smooth(self, inspection: Inspection) -> bool:
-        """Tell whether the records weigh the rate, and do not merely bound it."""
-        weighed = any(self.measured) or (inspection.curve is not None and bool(self.found))
-        return weighed and not self.failed
-
-    def part(self, rows: slice) -> Alike:
-        kept = (self.ages[rows], self.sizes[rows], self.ends[rows])
-        return Alike(self.index[rows], self.found, self.measured, self.failed, *kept)
-
-
-def grouped(spells: Sequence[Spell]) -> Iterator[Alike]:
-    groups = defaultdict(list)
-    for index, spell in enumerate(spells):
-        run = tuple((look.found, look.size > 0) for look in spell.looks)
-        groups[run, spell.failed].append(index)
-    for (run, failed), members in groups.items():
-        looks = np.array([spells[at].looks for at in members], dtype=np.float64)
-        looks = looks.reshape(len(members), len(run), 3)
-        yield Alike(
-            np.array(members),
-            tuple(found for found, _ in run),
-            tuple(measured for _, measured in run),
-            failed,
-            looks[..., 0],
-            looks[..., 2],
-            np.array([spells[at].end for at in members]),
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,95 +40,124 @@ class Cells:
     log_scale: Array
     rises: Array
 
+    @classmethod
+    def of(cls, edges: Array, logs: Array, rises: Array) -> Cells:
+        logs = np.where(np.diff(edges) > 0, logs, -np.inf)
+        scale = np.maximum(logs.max(axis=(1, 3), keepdims=True), -1e300)
+        return cls(edges, np.exp(logs - scale), scale[:, 0, :, 0], rises)
 
-def log_rate(damages: Array, ages: Array) -> Array:
-    """Return the ln Q that gains `damages` in `ages`."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rates = np.log(damages) - np.log(ages)
-    return np.nan_to_num(rates, nan=-FAR).clip(-FAR, FAR)
-
-
-def cells_of(cohort: Cohort, spells: Alike, inspection: Inspection, count: int) -> Cells:
-    """Return `count` cells and two open ends for each spell, or one cell where that is exact."""
-    failure = log_rate(cohort.span[..., None, None], spells.ends[:, None])
-    low, high = _threshold_bounds(cohort, spells, inspection, failure.shape)
-    if spells.failed:
-        logs = _log_weights(cohort, spells, inspection, failure)
-        logs = logs - np.log(2 * INSTANT * spells.ends[:, None])
-        logs = np.where((low <= failure) & (failure <= high), logs, -np.inf)
-        return _scaled(failure + np.array([-INSTANT, INSTANT]), logs, np.zeros(logs.shape))
-    high = np.minimum(high, failure)
-    low = np.minimum(low, high)
-    if not spells.smooth(inspection):
-        return _scaled(np.concatenate([low, high], -1), np.zeros(low.shape), np.zeros(low.shape))
-    edges = np.sort(_first_edges(cohort, spells, inspection).clip(low, high))
-    for wanted in [32] * (any(spells.found) + int(spells.pins > 1)) + [count]:
-        edges = _placed(edges, _log_weights(cohort, spells, inspection, edges), wanted)
-    ends = _log_weights(cohort, spells, inspection, edges)
-    middles = _log_weights(cohort, spells, inspection, (edges[..., 1:] + edges[..., :-1]) / 2)
-    peak = np.maximum(np.maximum(ends[..., 1:], ends[..., :-1]), middles)
-    simpson = np.exp(ends[..., 1:] - peak) + np.exp(ends[..., :-1] - peak)
-    means = peak + np.log((simpson + 4 * np.exp(middles - peak)) / 6)
-    return _scaled(
-        np.concatenate([low, edges, high], -1),
-        np.concatenate([ends[..., :1], means, ends[..., -1:]], -1),
-        np.diff(ends, prepend=ends[..., :1], append=ends[..., -1:]).clip(-3, 3),
-    )
+    def cut(self, paces: Array) -> tuple[Array, np.ndarray, Array]:
+        """Return each pace within the cells, its cell, and the weight of that cell's part above."""
+        edges = self.edges
+        paces = paces.clip(edges[..., :1], edges[..., -1:])
+        index = np.zeros(paces.shape, dtype=np.intp)
+        for power in reversed(range((edges.shape[-1] - 2).bit_length())):
+            trial = np.minimum(index + 2**power, edges.shape[-1] - 2)
+            index = np.where(np.take_along_axis(edges, trial, -1) <= paces, trial, index)
+        low, high, weights, rises = (
+            np.take_along_axis(values, index, -1)
+            for values in (edges, edges[..., 1:], self.weights, self.rises)
+        )
+        share = (paces - low) / np.maximum(high - low, 1e-300)
+        return paces, index, weights * np.exp(rises * share / 2)
 
 
-def _scaled(edges: Array, logs: Array, rises: Array) -> Cells:
-    logs = np.where(np.diff(edges) > 0, logs, -np.inf)
-    scale = np.maximum(logs.max(axis=(1, 3), keepdims=True), -1e300)
-    return Cells(edges, np.exp(logs - scale), scale[:, 0, :, 0], rises)
+@dataclass(frozen=True, eq=False)
+class Weighing:
+    """Some alike spells, as the records of a cohort's units."""
+
+    cohort: Cohort
+    spells: Alike
+    detection: DetectionLaw
+    size_sd: float | None
+
+    def cells(self, count: int) -> Cells:
+        """Return `count` cells and two open ends for each spell, or one cell if that is exact."""
+        spells, ends = self.spells, self.spells.ends[None, None, :, None]
+        low, high, failure = np.broadcast_arrays(*self._bounds(), self.pace_to(np.inf, ends))
+        if spells.failed:
+            with np.errstate(divide="ignore"):
+                logs = np.log(self.cohort.failing_slope(ends) / (2 * INSTANT))
+            logs = logs + self._log_weights(failure)
+            logs = np.where((low <= failure) & (failure <= high), logs, -np.inf)
+            edges = np.broadcast_to(failure, logs.shape) + np.array([-INSTANT, INSTANT])
+            return Cells.of(edges, logs, np.zeros(logs.shape))
+        high = np.minimum(high, failure)
+        low = np.minimum(low, high)
+        if count == 1:
+            return Cells.of(np.concatenate([low, high], -1), 0 * low, 0 * low)
+        edges = np.sort(self._first_edges().clip(low, high))
+        for wanted in [32] * (any(spells.found) + int(spells.pins > 1)) + [count]:
+            edges = _placed(edges, self._log_weights(edges), wanted)
+        if self._threshold is None and (jumps := self.detection.jumps()).size:
+            cuts = [self.pace_to(sizes[:, None], spells.ages[None, None]) for sizes in jumps.T]
+            edges = np.sort(_joined(edges, *cuts).clip(low, high))
+        middles, reach = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) / np.sqrt(12)
+        first, second = (self._log_weights(middles + side * reach) for side in (-1, 1))
+        outer = self._log_weights(edges[..., [0, -1]] + np.array([-1e-6, 1e-6]))
+        logs = _joined(outer[..., :1], np.logaddexp(first, second) - np.log(2), outer[..., 1:])
+        rises = _joined(0 * low, (np.sqrt(3) * (second - first)).clip(-3, 3), 0 * low)
+        return Cells.of(_joined(low, edges, high), logs, rises)
+
+    def pace_to(self, sizes: ArrayLike, ages: Array) -> Array:
+        return self.cohort.pace_to(sizes, ages).clip(-FAR, FAR)
+
+    @cached_property
+    def _threshold(self) -> Array | None:
+        return self.detection.threshold()
+
+    def _bounds(self) -> list[Array]:
+        """Return the paces that a threshold allows: seen by the first find, and not before."""
+        bounds, ages, found = [np.array(-FAR), np.array(FAR)], self.spells.ages, self.spells.found
+        for side, at in enumerate(
+            [np.flatnonzero(found)[:1], np.flatnonzero(np.invert(found))[-1:]]
+        ):
+            if self._threshold is not None and len(at):
+                bounds[side] = self.pace_to(self._threshold, ages[None, None, :, at])
+        return bounds
+
+    def _log_weights(self, paces: Array) -> Array:
+        """Return the log probability of the outcomes. The cells' ends see to survival."""
+        spells, logs = self.spells, np.zeros(paces.shape)
+        visits = [
+            (spells.ages[None, None, :, at, None], partial(self._log_outcome, at))
+            for at, measured in enumerate(spells.measured)
+            if measured or self._threshold is None
+        ]
+        paths = Paths(np.array(np.inf), self.cohort.paths(paces).size_at)
+        return [logs, *follow(paths, logs, visits, np.add)][-1]
+
+    def _log_outcome(self, at: int, sizes: Array) -> Array:
+        spells, logs = self.spells, np.zeros(1)
+        if self._threshold is None:
+            logs = self.detection.log_miss(sizes)
+            logs = np.maximum(log1mexp(logs) if spells.found[at] else logs, NO_CHANCE)
+        if spells.measured[at] and self.size_sd:
+            logs = logs + self.detection.log_reading(sizes, spells.sizes[:, at, None], self.size_sd)
+        return logs
+
+    def _first_edges(self) -> Array:
+        """Return paces that span the sizes at the last inspection, and bracket measured ones."""
+        spells, ages = self.spells, self.spells.ages[None, None]
+        start, top = (size[..., None, None] for size in self.cohort.size_range)
+        start = np.maximum(start, top * np.exp(-DEPTH))
+        sizes = start * (top / start) ** FRACTIONS
+        parts = [self.pace_to(sizes, ages[..., -1:])]
+        for at in np.flatnonzero(spells.measured)[-3:]:
+            near = spells.sizes[:, at, None] + (self.size_sd or 0.0) * ERRORS
+            paces = self.pace_to(near.clip(sizes[..., :1], np.inf), ages[..., at, None])
+            parts.append(np.where(paces < FAR, paces, parts[0][..., -1:]))
+        return _joined(*parts)
 
 
-def _threshold_bounds(
-    cohort: Cohort, spells: Alike, inspection: Inspection, shape: tuple[int, ...]
-) -> tuple[Array, Array]:
-    low, high = np.full(shape, -FAR), np.full(shape, FAR)
-    if inspection.threshold is not None:
-        damage = cohort.damage_to(inspection.threshold)[..., None, None]
-        found = np.array(spells.found, dtype=bool)
-        if found.any():
-            low = np.maximum(low, log_rate(damage, spells.ages[:, found][:, :1]))
-        if not found.all():
-            high = np.minimum(high, log_rate(damage, spells.ages[:, ~found][:, -1:]))
-    return low, high
-
-
-def _log_weights(cohort: Cohort, spells: Alike, inspection: Inspection, log_rates: Array) -> Array:
-    rates, total = np.exp(log_rates), np.zeros(log_rates.shape)
-    start, damage = cohort.log_initial_size[..., None, None], cohort.initial_damage[..., None, None]
-    end = np.minimum(cohort.log_failure_size, cohort.log_stop_size)[..., None, None]
-    for look, (found, measured) in enumerate(zip(spells.found, spells.measured, strict=True)):
-        if not measured and inspection.curve is None:
-            continue
-        with np.errstate(all="ignore"):
-            grown = cohort.kernel.log_size(damage + rates * spells.ages[:, look, None])
-        log_sizes = np.fmax(start, np.minimum(grown, end))
-        if inspection.curve is not None:
-            total += inspection.log_outcome(log_sizes, found)
-        if measured:
-            total += inspection.log_reading(log_sizes, spells.sizes[:, look, None])
-    return total
-
-
-def _first_edges(cohort: Cohort, spells: Alike, inspection: Inspection) -> Array:
-    """Return rates that span the sizes at the last look, and that bracket each measured size."""
-    top = np.minimum(cohort.log_failure_size, cohort.log_stop_size)[..., None, None]
-    start = np.maximum(cohort.log_initial_size[..., None, None], top - DEPTH)
-    sizes = np.exp(start + (top - start) * FRACTIONS * (1 - 1e-12))
-    parts = [log_rate(cohort.damage_to(sizes), spells.ages[:, -1:])]
-    for look in np.flatnonzero(spells.measured)[-3:]:
-        near = spells.sizes[:, look, None] + (inspection.size_sd or 0.0) * ERRORS
-        damages = cohort.damage_to(near.clip(sizes[..., :1], np.inf))
-        rates = log_rate(damages, spells.ages[:, look, None])
-        parts.append(np.where(rates < FAR, rates, parts[0][..., -1:]))
-    return np.concatenate(parts, -1)
+def _joined(*parts: Array) -> Array:
+    shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    return np.concatenate([np.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1)
 
 
 def _placed(edges: Array, logs: Array, count: int) -> Array:
     """Return edges between which the weight changes evenly, on a scale that favours its peak."""
+    edges = np.broadcast_to(edges, logs.shape)
     drops = logs.max(axis=-1, keepdims=True) - logs
     levels = np.minimum(drops, 30.0) ** 0.3 + 0.1 * np.log(drops.clip(30, 1e4))
     changes = np.abs(np.diff(levels))

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.errors import InputError
+from bayesinsp.core.errors import InputError, check_positive
 from bayesinsp.core.text import quoted
 from bayesinsp.data import Findings, Lifetimes
+from bayesinsp.laws.inspection.detection import DetectionLaw
 
 IN_SERVICE, CRACKED, FAILED = "in service", "cracked", "failed"
 
 
-class Look(NamedTuple):
+class Inspection(NamedTuple):
     age: float
     found: bool = False
     size: float = 0.0  # 0 if none was measured
@@ -27,13 +28,13 @@ class Look(NamedTuple):
 class Spell(NamedTuple):
     """One detail from new: its inspections, and the age at which it failed or was last seen."""
 
-    looks: tuple[Look, ...]
+    inspections: tuple[Inspection, ...]
     end: float
     failed: bool = False
 
     @property
     def first_find(self) -> int | None:
-        return next((index for index, look in enumerate(self.looks) if look.found), None)
+        return next((index for index, seen in enumerate(self.inspections) if seen.found), None)
 
     @property
     def eventful(self) -> bool:
@@ -43,7 +44,7 @@ class Spell(NamedTuple):
     def bounds(self) -> tuple[float, float]:
         """The ages between which the detail first cracked or failed."""
         if (index := self.first_find) is not None:
-            return (self.looks[index - 1].age if index else 0.0), self.looks[index].age
+            return (self.inspections[index - 1].age if index else 0.0), self.inspections[index].age
         return self.end, self.end if self.failed else np.inf
 
 
@@ -115,16 +116,88 @@ class Histories:
         """Refuse a clear inspection after a crack that was not repaired."""
         for index, spell in enumerate(self.spells):
             first = spell.first_find
-            if first is not None and not all(look.found for look in spell.looks[first:]):
+            if first is not None and not all(seen.found for seen in spell.inspections[first:]):
                 raise InputError(
                     f"{self.place(index)} is clear after a crack that was not repaired, but "
                     f'{reason}. Record the repair as "repaired", or correct the result.'
                 )
 
+    def check_sizes(self, critical_size: float, size_sd: float | None) -> None:
+        """Refuse a size that a surviving unit cannot have, or one without a stated error."""
+        findings = self.findings
+        measured = ~np.isnan(findings.size) & (findings.result != "failed")
+        for at in np.flatnonzero(measured & (findings.size > critical_size))[:1]:
+            raise InputError(
+                f"{findings.place(at)}: unit {quoted(findings.unit[at])} survives with a crack of "
+                f"{findings.size[at]:g}, beyond the critical size of {critical_size:g}. Give both "
+                'in the same unit, correct critical_size, or record the unit as "failed".'
+            )
+        if size_sd is not None:
+            check_positive("size_sd", size_sd)
+        elif measured.any():
+            raise InputError(
+                f"{findings.place(int(np.argmax(measured)))}: a size is given without its "
+                "measurement error. Give size_sd, the standard deviation of a measured size."
+            )
+
+    def check_inspections(
+        self, detection: Any, critical_size: float, size_sd: float | None
+    ) -> None:
+        """Refuse records that no growth law could give under this detection curve."""
+        if not isinstance(detection, DetectionLaw):
+            raise InputError(
+                "Findings under a growth law need a detection curve, to say what a clear "
+                "inspection rules out. Give one; for a fitted curve, give its .law."
+            )
+        self.check_sizes(critical_size, size_sd)
+        if detection.thinned(64).threshold() is not None:
+            self.check_cracks_stay("under a detection threshold a crack is never missed again")
+
     def per_unit(self, values: Array) -> Array:
         """Sum values, (draws, spells), over each unit's spells."""
         starts = np.flatnonzero(np.diff(self.members[:, 0], prepend=-1))
         return np.add.reduceat(values[:, self.members[:, 1]], starts, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Alike:
+    """Spells with the same run of results. `ages` and `sizes` are (spells, inspections)."""
+
+    index: np.ndarray
+    found: np.ndarray
+    measured: tuple[bool, ...]
+    failed: bool
+    ages: Array
+    sizes: Array
+    ends: Array
+
+    @property
+    def pins(self) -> int:
+        """How many records fix a point of the crack's curve."""
+        return sum(self.measured) + self.failed
+
+    def part(self, rows: slice) -> Alike:
+        kept = (self.ages[rows], self.sizes[rows], self.ends[rows])
+        return Alike(self.index[rows], self.found, self.measured, self.failed, *kept)
+
+
+def grouped(spells: Sequence[Spell]) -> Iterator[Alike]:
+    groups = defaultdict(list)
+    for index, spell in enumerate(spells):
+        run = tuple((seen.found, seen.size > 0) for seen in spell.inspections)
+        groups[run, spell.failed].append(index)
+    for (run, failed), members in groups.items():
+        inspections = np.array([spells[at].inspections for at in members], dtype=np.float64)
+        inspections = inspections.reshape(len(members), len(run), 3)
+        yield Alike(
+            np.array(members),
+            np.array([found for found, _ in run], dtype=bool),
+            tuple(measured for _, measured in run),
+            failed,
+            inspections[..., 0],
+            inspections[..., 2],
+            np.array([spells[at].end for at in members]),
+        )
 
 
 def _spells(findings: Findings) -> Iterator[tuple[Spell, Served]]:
@@ -133,14 +206,16 @@ def _spells(findings: Findings) -> Iterator[tuple[Spell, Served]]:
     results, sizes = findings.result.tolist(), np.nan_to_num(findings.size).tolist()
     for unit, records in groupby(order, units.__getitem__):
         start, age, failed = 0.0, 0.0, False
-        looks: list[Look] = []
+        inspections: list[Inspection] = []
         rows: Sequence[int] = ()
         for time, group in groupby(records, times.__getitem__):
             visit = tuple(group)
             words, age, rows = {results[at] for at in visit}, time - start, (*rows, *visit)
             if not (failed := "failed" in words):
-                looks.append(Look(age, "clear" not in words, max(sizes[at] for at in visit)))
+                inspections.append(
+                    Inspection(age, "clear" not in words, max(sizes[at] for at in visit))
+                )
             if "repaired" in words:
-                yield Spell(tuple(looks), age), Served(unit, tuple(rows))
-                start, age, looks, rows = time, 0.0, [], visit
-        yield Spell(tuple(looks), age, failed), Served(unit, tuple(rows))
+                yield Spell(tuple(inspections), age), Served(unit, tuple(rows))
+                start, age, inspections, rows = time, 0.0, [], visit
+        yield Spell(tuple(inspections), age, failed), Served(unit, tuple(rows))

@@ -10,23 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesinsp.core import limits
-from bayesinsp.core.arrays import Array, frozen
-from bayesinsp.core.errors import InputError, TrustWarning, check_choice, check_positive
+from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import TrustWarning, check_choice
 from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.core.text import counted
-from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.integration.intervals import Sums
+from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
-from bayesinsp.planning.fleet.figures import (
-    FIGURES,
+from bayesinsp.planning.fleet.criteria import (
+    CRITERIA,
     Rewards,
     checked_rewards,
-    entering,
     hazard,
     hazard_ages,
 )
-from bayesinsp.planning.fleet.population import JUDGING, Population, Sample
-from bayesinsp.planning.fleet.sums import Sums
+from bayesinsp.planning.fleet.selection import JUDGING, Fleet, Selection
+from bayesinsp.planning.fleet.terms import checked_edges
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +36,7 @@ HAZARD_AGES = 240
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FleetEstimate:
     """A figure's mean over the draws, its standard error, and its central 95% interval."""
 
     mean: float
@@ -58,8 +57,8 @@ class FleetChain(Result):
     times: tuple[float, ...]
     service_life: float
     rewards: Rewards | None
-    _population: Population = field(repr=False)
-    _sample: Sample = field(repr=False)
+    _fleet: Fleet = field(repr=False)
+    _selection: Selection = field(repr=False)
 
     @property
     def inspections(self) -> int:
@@ -72,13 +71,13 @@ class FleetChain(Result):
     @property
     def uncertain(self) -> bool:
         """Whether the parameters are draws, so that the figures have credible intervals."""
-        return self._population.law.draws > 1
+        return self._fleet.law.draws > 1
 
-    def estimate(self, figure: str) -> Estimate:
+    def estimate(self, figure: str) -> FleetEstimate:
         """Return a figure, such as "failure_rate", with its error and its credible interval."""
-        values, strata = self._values(figure), self._sample.strata
-        lower, upper = strata.interval(values).tolist()
-        return Estimate(float(strata.mean(values)), float(strata.error(values)), lower, upper)
+        values, average = self._values(figure), self._selection.average
+        lower, upper = average.strata.interval(values).tolist()
+        return FleetEstimate(self._mean(figure), float(average(values).error), lower, upper)
 
     @property
     def failure_probability(self) -> float:
@@ -87,8 +86,13 @@ class FleetChain(Result):
 
     @property
     def failure_rate(self) -> float:
-        """Failures per unit of time in service, in a fleet that renews its units."""
+        """The papers' failures per unit of time, in which a failed unit serves out its interval."""
         return self._mean("failure_rate")
+
+    @property
+    def served_failure_rate(self) -> float:
+        """Failures over the time really served. It is this that `max_failure_rate` limits."""
+        return self._mean("served_failure_rate")
 
     @property
     def peak_hazard(self) -> float:
@@ -110,19 +114,19 @@ class FleetChain(Result):
     @cached_property
     def quadrature_error(self) -> float:
         """The relative change in the failure rate under another quadrature rule."""
-        return self._population.quadrature_error(self._sample, self._edges)
+        return self._fleet.quadrature_error(self._selection, self._edges)
 
     @property
     def relative_error(self) -> float:
         """The relative standard error that the posterior's draws give the deciding figure."""
         figure, scale = self._deciding
-        return float(self._sample.strata.draw_error(self._values(figure))) / scale
+        return float(self._selection.average(self._values(figure)).draw_error) / scale
 
     @property
     def doubt(self) -> str | None:
         """Why the figures are not to be trusted, if they are not."""
         figure, scale = self._deciding
-        error = float(self._sample.strata.error(self._values(figure))) / scale
+        error = float(self._selection.average(self._values(figure)).error) / scale
         name = figure.replace("_", " ")
         if not error <= TRUSTED_ERROR:
             more = "Take more draws, or narrow" if self.relative_error > error / 2 else "Narrow"
@@ -221,7 +225,7 @@ class FleetChain(Result):
 
         columns = {"start": self._edges[:-1], "end": self._edges[1:]}
         for name in ("passed", "failed", "found"):
-            columns[name] = getattr(self._sums, name) @ self._weights
+            columns[name] = self._weights @ getattr(self._sums, name)
         return pd.DataFrame(columns, index=pd.RangeIndex(1, self.inspections + 2, name="interval"))
 
     def to_xarray(self) -> xr.Dataset:
@@ -231,11 +235,11 @@ class FleetChain(Result):
         """
         import xarray as xr
 
-        values: dict[str, Any] = {name: ("draw", self._values(name)) for name in FIGURES}
+        values: dict[str, Any] = {name: ("draw", self._values(name)) for name in CRITERIA}
         for name, steps in zip(("onward", "failure", "detection"), self._steps, strict=True):
             values[name] = (("draw", "interval"), steps.T)
         coordinates = {
-            "draw": self._sample.strata.index,
+            "draw": self._selection.average.strata.index,
             "weight": ("draw", self._weights),
             "interval": np.arange(1, self.inspections + 2),
             "end": ("interval", self._edges[1:]),
@@ -248,7 +252,7 @@ class FleetChain(Result):
 
     @property
     def _weights(self) -> Array:
-        return self._sample.strata.weights
+        return self._selection.weights
 
     @property
     def _deciding(self) -> tuple[str, float]:
@@ -257,11 +261,11 @@ class FleetChain(Result):
 
     @cached_property
     def _plain(self) -> dict[str, Array]:
-        return self._sample.ensemble.figures([self._edges], self.rewards)
+        return self._selection.ensemble.criteria([self._edges], self.rewards)
 
     @cached_property
     def _sums(self) -> Sums:
-        return self._sample.ensemble.sums(self._edges, self._edges[-1:])
+        return self._selection.ensemble.sums(self._edges, self._edges[-1:])
 
     @cached_property
     def _hazard_curve(self) -> pd.DataFrame:
@@ -269,23 +273,19 @@ class FleetChain(Result):
 
         after = self._edges[1:-1] * (1 + 1e-9)
         ages = np.union1d(hazard_ages(self._edges, HAZARD_AGES), after[after < self.service_life])
-        sample = self._sample
-        values = hazard(sample.ensemble.sums(self._edges, ages)).T
-        lower, upper = sample.strata.interval(values)
-        columns = {
-            "hazard": sample.strata.mean(values),
-            "hazard_error": sample.strata.error(values),
-        }
+        average, values = (
+            self._selection.average,
+            hazard(self._selection.ensemble.sums(self._edges, ages)),
+        )
+        estimate, (lower, upper) = average(values), average.strata.interval(values)
+        columns = {"hazard": estimate.mean, "hazard_error": estimate.error}
         return pd.DataFrame({"age": ages, **columns, "lower": lower, "upper": upper})
 
-    @cached_property
-    def _peaks(self) -> Array:
-        return self._sample.ensemble.figures([self._edges], hazard=True)["peak_hazard"]
-
-    def _values(self, figure: str) -> Array:
-        check_choice("figure", figure, FIGURES)
-        values = self._plain.get(figure)
-        return (self._peaks if values is None else values)[:, 0]
+    def _values(self, name: str) -> Array:
+        check_choice("figure", name, CRITERIA)
+        if name not in self._plain:
+            self._plain[name] = self._selection.ensemble.criteria([self._edges], also=[name])[name]
+        return self._plain[name][:, 0]
 
     def _mean(self, figure: str) -> float:
         return float(self._weights @ self._values(figure))
@@ -297,7 +297,7 @@ class FleetChain(Result):
         An interval that no unit reaches counts as ending in a detection.
         """
         sums = self._sums
-        parts = np.array([sums.passed, sums.failed, sums.found])
+        parts = np.array([sums.passed, sums.failed, sums.found]).mT
         parts[2][parts.sum(axis=0) == 0] = 1.0
         return parts / parts.sum(axis=0)
 
@@ -305,43 +305,19 @@ class FleetChain(Result):
     def _visits(self) -> Array:
         """The mean number of visits to each state by one unit, as (states, draws)."""
         sums = self._sums
-        assert sums.found is not None
-        ends = [sums.passed[-1], sums.failed.sum(axis=0), sums.found.sum(axis=0)]
-        return np.vstack([entering(sums), *ends])
+        ends = [sums.passed[:, -1], sums.failed.sum(axis=1), sums.found.sum(axis=1)]
+        return np.vstack([sums.entering.T, *ends])
 
     @cached_property
     def _endings(self) -> Array:
         sums = self._sums
-        endings = np.array([sums.passed, sums.failed, sums.found]) @ self._weights
+        endings = self._weights @ np.array([sums.passed, sums.failed, sums.found])
         endings[0, :-1] = 0.0
         return endings
 
 
-def checked_edges(times: Sequence[float] | None, service_life: float) -> Array:
-    """Return 0, the inspection times and the service life, which must increase."""
-    check_positive("service_life", service_life)
-    try:
-        ages = frozen(times)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        ages = np.zeros(())
-    if ages.ndim != 1:
-        raise InputError("times is not a list of numbers. Give the age of each inspection.")
-    limits.FLEET_INSPECTIONS.check(len(ages), "times", "Give fewer.")
-    if (outside := ages[~((ages > 0) & (ages < service_life))]).size:
-        raise InputError(
-            f"times holds {outside[0]:g}. Give ages above 0 and before service_life "
-            f"({service_life:g}); the inspection at retirement is not listed."
-        )
-    if (falls := np.flatnonzero(np.diff(np.log(ages)) <= 0)).size:
-        raise InputError(
-            f"times has {ages[falls[0] + 1]:g} after {ages[falls[0]]:g}. Give ages in increasing "
-            "order, each once, and not the intervals between them."
-        )
-    return np.concatenate([[0.0], ages, [service_life]])
-
-
 def fleet_chain(
-    law: GrowthLaw,
+    law: CrackLaw,
     detection: DetectionLaw,
     *,
     times: Sequence[float],
@@ -350,7 +326,7 @@ def fleet_chain(
 ) -> FleetChain:
     """Return the chain of a fleet whose units are inspected at the ages `times`.
 
-    >>> from bayesinsp.laws.inspection.detection import ThresholdDetection
+    >>> from bayesinsp import GrowthLaw, ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)
     >>> chain = fleet_chain(law, ThresholdDetection(20), times=[40_000 / 3, 80_000 / 3],
@@ -359,13 +335,13 @@ def fleet_chain(
     array([0.05, 0.34, 0.61])
     """
     edges = checked_edges(times, service_life)
-    population = Population(law, detection, service_life)
+    fleet = Fleet(law, detection, service_life)
     chain = FleetChain(
         times=tuple(edges[1:-1].tolist()),
         service_life=float(service_life),
         rewards=checked_rewards(rewards),
-        _population=population,
-        _sample=population.sample(JUDGING, edges),
+        _fleet=fleet,
+        _selection=fleet.select(JUDGING, edges),
     )
     if chain.doubt:
         warnings.warn(chain.doubt, TrustWarning, stacklevel=2)

@@ -6,28 +6,27 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from bayesinsp.core import limits
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import check_count
 from bayesinsp.core.progress import task
 from bayesinsp.core.text import counted
 from bayesinsp.planning.fleet.chain import FleetChain
-from bayesinsp.planning.fleet.figures import FIGURES
+from bayesinsp.planning.fleet.criteria import CRITERIA
 from bayesinsp.planning.fleet.search import MARGIN, Search
+from bayesinsp.planning.fleet.terms import FleetTerms
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesinsp.planning.fleet.planner import FleetPlanner
+UNDECIDED = 2.5  # times smaller than usual must an error be that decides the count
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FleetProgramme(FleetChain):
     """The chain of the programme chosen or given, with how it stands against the limit."""
 
-    planner: FleetPlanner  # the options that it was planned with
+    planner: FleetTerms  # the options that it was planned with
     inspections_for_safety: int | None  # None without a limit, or if no count searched meets it
     inspections_for_gain: int  # 0 without rewards
     _search: Search = field(repr=False)
@@ -43,8 +42,8 @@ class FleetProgramme(FleetChain):
             planner=search.planner,
             inspections_for_safety=for_safety,
             inspections_for_gain=for_gain,
-            _population=search.population,
-            _sample=search.large,
+            _fleet=search.fleet,
+            _selection=search.large,
             _search=search,
         )
 
@@ -53,8 +52,18 @@ class FleetProgramme(FleetChain):
         """Whether the limited figure is two standard errors under its limit; None without one."""
         if self.planner.limit is None:
             return None
-        values, strata = self._values(self.planner.figure), self._sample.strata
-        return bool(strata.mean(values) + MARGIN * strata.error(values) <= self.planner.limit)
+        return self._search.within_limit(self._values(self.planner.figure))
+
+    @property
+    def relative_error(self) -> float:
+        """As a chain's; but more if one inspection fewer is ruled out by its error alone."""
+        fewer, limit = self.inspections - 1, self.planner.limit
+        chosen = self.planner.times is None and self.planner.inspections is None
+        if chosen and limit and self.inspections_for_gain <= fewer:
+            estimate = self._selection.average(self._search.judged(fewer)[self.planner.figure][:, 0])
+            if abs(estimate.mean - limit) < MARGIN * estimate.error:
+                return max(super().relative_error, UNDECIDED * float(estimate.draw_error) / limit)
+        return super().relative_error
 
     @property
     def limit_ratio(self) -> float | None:
@@ -65,11 +74,11 @@ class FleetProgramme(FleetChain):
     @property
     def exceedance_probability(self) -> float | None:
         """The posterior probability that the true figure is over the limit."""
-        return None if self._over is None else float(self._sample.strata.mean(self._over))
+        return None if self._over is None else float(self._weights @ self._over)
 
     @property
     def exceedance_probability_error(self) -> float | None:
-        return None if self._over is None else float(self._sample.strata.error(self._over))
+        return None if self._over is None else float(self._selection.average(self._over).error)
 
     @property
     def by_inspections(self) -> pd.DataFrame:
@@ -117,7 +126,7 @@ class FleetProgramme(FleetChain):
     def _plain(self) -> dict[str, Array]:
         if self.planner.times is None:
             return self._search.judged(self.inspections)
-        return self._sample.ensemble.figures([self._edges], self.rewards)
+        return self._selection.ensemble.criteria([self._edges], self.rewards, [self.planner.figure])
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -125,21 +134,22 @@ class FleetProgramme(FleetChain):
 
         search, frames = self._search, []
         with task("Comparing numbers of inspections"):
-            for sample, counts in search.listed(self.inspections):
+            for selection, counts in search.listed(self.inspections):
                 if not counts:
                     continue
                 programmes = [search.edges(count) for count in counts]
-                values = sample.ensemble.figures(programmes, self.rewards, hazard=True)
-                strata, columns = sample.strata, {}
-                for name in FIGURES:
-                    columns[name] = strata.mean(values[name])
-                    columns[f"{name}_error"] = strata.error(values[name])
-                    columns[f"{name}_lower"], columns[f"{name}_upper"] = strata.interval(
-                        values[name]
+                values = selection.ensemble.criteria(programmes, self.rewards, CRITERIA)
+                average, columns = selection.average, dict[str, Array]()
+                for name in CRITERIA:
+                    estimate, (lower, upper) = (
+                        average(values[name]),
+                        average.strata.interval(values[name]),
                     )
+                    columns |= {name: estimate.mean, f"{name}_error": estimate.error}
+                    columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
                 if self.planner.limit is not None:
-                    over = (values[self.planner.figure] > self.planner.limit).astype(np.float64)
-                    columns["exceedance_probability"] = strata.mean(over)
-                    columns["exceedance_probability_error"] = strata.error(over)
+                    over = average((values[self.planner.figure] > self.planner.limit).astype(float))
+                    columns["exceedance_probability"] = over.mean
+                    columns["exceedance_probability_error"] = over.error
                 frames.append(pd.DataFrame(columns, index=pd.Index(counts, name="inspections")))
         return pd.concat(frames).sort_index()

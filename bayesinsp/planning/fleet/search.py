@@ -8,53 +8,49 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.planning.fleet import spacing
-from bayesinsp.planning.fleet.figures import RISKS
-from bayesinsp.planning.fleet.population import (
+from bayesinsp.planning.fleet.selection import (
     JUDGING,
     LISTING,
     PLACING,
     SCANNING,
-    Population,
-    Sample,
+    Fleet,
+    Selection,
 )
+from bayesinsp.planning.fleet.terms import FleetTerms
 
-if TYPE_CHECKING:
-    from bayesinsp.planning.fleet.planner import FleetPlanner
-
-MARGIN = 2.0  # a figure meets its limit only if it is this many standard errors under it
+MARGIN = 2.0  # a criterion meets its limit only if it is this many standard errors under it
 ALWAYS_LISTED = 10
 
 
 class Search:
-    """Places and judges the programmes of one planner under one population, each only once."""
+    """Places and judges the programmes of one planner under one fleet, each only once."""
 
-    def __init__(self, planner: FleetPlanner, population: Population) -> None:
-        self.planner, self.population = planner, population
-        self.figure, self.limit = planner.figure, planner.limit
+    def __init__(self, planner: FleetTerms, fleet: Fleet) -> None:
+        self.planner, self.fleet = planner, fleet
+        self.criterion, self.limit = planner.figure, planner.limit
         self.placed: dict[int, Array] = {}
         self._scanned: dict[int, dict[str, Array]] = {}
         self._judged: dict[int, dict[str, Array]] = {}
         self._typical = spacing.equal(planner.service_life, 8, planner.first)
 
     @cached_property
-    def small(self) -> Sample:
-        return self.population.sample(SCANNING, self._typical, self.figure)
+    def small(self) -> Selection:
+        return self.fleet.select(SCANNING, self._typical, self.criterion)
 
     @cached_property
-    def large(self) -> Sample:
+    def large(self) -> Selection:
         planner = self.planner
         if planner.times is not None:
-            return self.population.sample(JUDGING, planner.given_edges, self.figure)
+            return self.fleet.select(JUDGING, planner.given_edges, self.criterion)
         count = planner.inspections
         if count is None:
             count = min(max(self._rough_safety or 0, self._rough_gain), planner.search_to)
-        return self.population.sample(JUDGING, self.edges(count), self.figure)
+        return self.fleet.select(JUDGING, self.edges(count), self.criterion)
 
     def edges(self, count: int) -> Array:
         if count not in self.placed:
@@ -73,8 +69,8 @@ class Search:
             return None
         while count > 0 and self._meets(count - 1):
             count -= 1
-        if not self.planner.optimises:  # the figure need not fall with every inspection added
-            rough = self._scan(range(most + 1), self.figure)
+        if not self.planner.optimises:  # the criterion need not fall with every inspection added
+            rough = self._scan(range(most + 1), self.criterion)
             for larger in range(most, count, -1):
                 near = rough[larger] > max(rough[count], 0.5 * (self.limit or 0))
                 if near and not self._meets(larger):
@@ -85,36 +81,43 @@ class Search:
         """Return the count of greatest gain; the least of them on a tie."""
         if self.planner.rewards is None:
             return 0
-        count, objective = self._rough_gain, self.planner.objective
+        count = self._rough_gain
         for step in (-1, 1):
             while 0 <= count + step <= self.planner.search_to and (
-                self._judge(count + step, objective)[0] > self._judge(count, objective)[0]
+                self._gain(count + step) > self._gain(count)
             ):
                 count += step
         return count
 
+    def within_limit(self, values: Array) -> bool:
+        """Tell whether the mean of values on the large sample is safely under the limit."""
+        estimate = self.large.average(values)
+        return self.limit is not None and bool(
+            estimate.mean + MARGIN * estimate.error <= self.limit
+        )
+
     def closest(self) -> int:
-        """Return the least count whose figure is within 1% of the lowest found."""
+        """Return the least count whose criterion is within 1% of the lowest found."""
         counts = self._ladder if self.planner.optimises else range(self.planner.search_to + 1)
-        values = self._scan(counts, self.figure)
+        values = self._scan(counts, self.criterion)
         enough = 1.01 * float(values.min())
         if self.limit is not None and values.min() <= self.limit:
             enough = min(enough, self.limit)
         return counts[int(np.argmax(values <= enough))]
 
-    def listed(self, chosen: int) -> list[tuple[Sample, list[int]]]:
+    def listed(self, chosen: int) -> list[tuple[Selection, list[int]]]:
         """Return the counts to tabulate, with the sample to work them out on."""
         deciding = {max(chosen - 1, 0), chosen} if self.planner.times is None else set()
         first = {*range(ALWAYS_LISTED + 1), *self._judged} - deciding
         others = self.placed if self.planner.optimises else range(self.planner.search_to + 1)
-        medium = self.population.sample(LISTING, self._typical)
+        medium = self.fleet.select(LISTING, self._typical)
         rest = set(others) - first - deciding
         return [(self.large, sorted(deciding)), (medium, sorted(first)), (self.small, sorted(rest))]
 
     def judged(self, count: int) -> dict[str, Array]:
-        """Return the figures of a count on the large sample, each as (draws, 1)."""
+        """Return the criteria of a count on the large sample, each as (draws, 1)."""
         if count not in self._judged:
-            self._judged[count] = self._figures(self.large, [count])
+            self._judged[count] = self._criteria(self.large, [count])
         return self._judged[count]
 
     @cached_property
@@ -131,11 +134,11 @@ class Search:
         if limit is None:
             return None
         if not self.planner.optimises:
-            over = np.flatnonzero(self._scan(range(most + 1), self.figure) > limit)
+            over = np.flatnonzero(self._scan(range(most + 1), self.criterion) > limit)
             return int(over[-1]) + 1 if over.size else 0
 
         def meets(count: int) -> bool:  # an optimised programme only gains from one more
-            return bool(self._scan([count], self.figure)[0] <= limit)
+            return bool(self._scan([count], self.criterion)[0] <= limit)
 
         low = 0
         for rung in self._ladder:
@@ -158,27 +161,22 @@ class Search:
                 break
         return self._ladder[int(np.argmax(gains))]
 
-    def _figures(self, sample: Sample, counts: list[int]) -> dict[str, Array]:
+    def _criteria(self, selection: Selection, counts: list[int]) -> dict[str, Array]:
         programmes = [self.edges(count) for count in counts]
-        hazard = self.figure == "peak_hazard"
-        return sample.ensemble.figures(programmes, self.planner.rewards, hazard=hazard)
+        return selection.ensemble.criteria(programmes, self.planner.rewards, [self.criterion])
 
     def _scan(self, counts: list[int] | range, name: str) -> Array:
         if new := [count for count in counts if count not in self._scanned]:
-            means = {
-                k: self.small.strata.mean(v) for k, v in self._figures(self.small, new).items()
-            }
+            means = {k: self.small.weights @ v for k, v in self._criteria(self.small, new).items()}
             for column, count in enumerate(new):
                 self._scanned[count] = {key: mean[column] for key, mean in means.items()}
         return np.array([self._scanned[count][name] for count in counts])
 
-    def _judge(self, count: int, name: str) -> tuple[float, float]:
-        values, strata = self.judged(count)[name][:, 0], self.large.strata
-        return float(strata.mean(values)), float(strata.error(values)) if name in RISKS else 0.0
+    def _gain(self, count: int) -> float:
+        return float(self.large.weights @ self.judged(count)[self.planner.objective][:, 0])
 
     def _meets(self, count: int) -> bool:
-        value, error = self._judge(count, self.figure)
-        return self.limit is not None and value + MARGIN * error <= self.limit
+        return self.within_limit(self.judged(count)[self.criterion][:, 0])
 
     def _place(self, count: int) -> Array:
         planner = self.planner
@@ -196,8 +194,8 @@ class Search:
         starts = [start, *self._neighbours(count)]
         if first is not None:
             starts.append(np.append(0.0, np.geomspace(first, life, count + 1)))
-        smooth = self.figure != "peak_hazard"
-        window = self.population.window
+        smooth = self.criterion != "peak_hazard"
+        window = self.fleet.window
         return spacing.optimal(self._risk, starts, window, first=first, smooth=smooth)
 
     def _neighbours(self, count: int) -> list[Array]:
@@ -209,16 +207,16 @@ class Search:
         return [np.append(0.0, np.interp(places, np.arange(len(times)), times))]
 
     @cached_property
-    def _placing(self) -> Sample:
-        return self.population.sample(PLACING, self._typical)
+    def _placing(self) -> Selection:
+        return self.fleet.select(PLACING, self._typical)
 
     def _risk(self, edges: Array) -> float:
-        values = self._placing.ensemble.figures([edges], hazard=self.figure == "peak_hazard")
-        return float(np.log(self._placing.strata.mean(values[self.figure][:, 0]) + 1e-300))
+        values = self._placing.ensemble.criteria([edges], also=[self.criterion])
+        return float(np.log(self._placing.weights @ values[self.criterion][:, 0] + 1e-300))
 
     @cached_property
     def _equal_risk(self) -> spacing.EqualRisk:
-        ensemble, weights = self.small.ensemble, self.small.strata.weights
+        ensemble, weights = self.small.ensemble, self.small.weights
         return spacing.EqualRisk(
             lambda ages: ensemble.uninspected(ages, weights),
             self.planner.service_life,

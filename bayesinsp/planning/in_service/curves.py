@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.core.batches import batch_edges, jackknife_error, left_out
 from bayesinsp.laws.base import LifeLaw
 
-BATCHES = 16
+BATCHES = 16  # fewer than usual, since each holds every spell's curve
 LOWEST, HIGHEST = -80.0, 3.5  # of ln H, where H is minus the log of a predictive survival
 NEAR = np.array([-3.0, -1.5, -0.5, 0.0, 0.5, 1.5])  # levels around the one that is wanted
 LIFE_LEVELS = np.array([-3.7, -2.97, -2.2, -1.2, -0.367, 0.4, 1.097, 1.5])
@@ -88,8 +89,9 @@ class Sweep:
         shared = np.broadcast_to(fleet_grid, (len(grid), len(fleet_grid)))
         intervals = np.hstack([np.exp(grid), np.exp(shared), fixed])
         first, second = grid.shape[1], grid.shape[1] + len(fleet_grid)
-        count = 1 if law.exact else min(BATCHES, law.draws)
-        batch, shares = np.arange(law.draws) * count // law.draws, law.shares
+        edges, shares = batch_edges(law.draws, 1 if law.exact else BATCHES), law.shares
+        count, starts = len(edges) - 1, edges[:-1]
+        batch = np.repeat(np.arange(count), np.diff(edges))
         sums, logs = np.zeros((count, *intervals.shape)), np.zeros((law.draws, len(fleet_grid)))
         for rows, index, failed in spells.failing(law, intervals):
             present = np.arange(batch[rows][0], batch[rows][-1] + 1)
@@ -97,7 +99,6 @@ class Sweep:
             sums[present[:, None], index] += np.tensordot(weights, failed, 1)
             each = np.log1p(-np.minimum(failed[..., first:second], 1 - 1e-16))
             logs[rows] += counts[index] @ each
-        starts = np.flatnonzero(np.diff(batch, prepend=-1))
         return cls(
             grid=grid,
             fleet_grid=fleet_grid,
@@ -109,19 +110,15 @@ class Sweep:
             draw_log_survival=logs,
         )
 
-    def estimate(self, sums: Array, figure: Any = np.asarray) -> tuple[Array, Array]:
-        """Return a figure of the mean over the draws, and its jackknife standard error."""
-        total = sums.sum(axis=0)
-        value = figure(total / self.weights.sum())
+    def estimate(self, sums: Array, of: Any = np.asarray) -> tuple[Array, Array]:
+        """Return a function `of` the mean over the draws, and its standard error."""
+        value = of(sums.sum(axis=0) / self.weights.sum())
         if len(sums) == 1:
             return value, np.zeros(value.shape)
-        left = np.maximum(self.weights.sum() - self.weights, 1e-300)
-        others = [
-            figure(np.maximum(total - part, 0.0) / w) for part, w in zip(sums, left, strict=True)
-        ]
-        with np.errstate(invalid="ignore", over="ignore"):
-            error = np.std(others, axis=0) * np.sqrt(len(sums) - 1)
-        return value, np.where(np.isfinite(value), np.nan_to_num(error, nan=np.inf), 0.0)
+        error = jackknife_error(
+            [of(np.maximum(mean, 0.0)) for mean in left_out(sums, self.weights)]
+        )
+        return value, np.where(np.isfinite(value), error, 0.0)
 
     def own_intervals(self, wanted: Array) -> tuple[Array, Array]:
         """Return each spell's intervals to the wanted levels, and their errors."""

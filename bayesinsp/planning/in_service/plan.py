@@ -90,7 +90,7 @@ class ServicePlan(Result):
     @property
     def doubts(self) -> tuple[str, ...]:
         names = ("The next interval in service", "The highest failure probability in service")
-        return tuple(
+        return getattr(self.law, "doubts", ()) + tuple(
             f"{name} has a Monte Carlo error of {error:.1%}, over {most:.0%}: it rests on too few "
             "draws. Take more, or narrow the priors."
             for name, error, most in zip(names, self._errors, TRUSTED_ERRORS, strict=True)

@@ -13,16 +13,11 @@ from bayesinsp.core.errors import TrustWarning, check_positive, check_probabilit
 from bayesinsp.core.result import TARGET_ERROR
 from bayesinsp.data import as_findings
 from bayesinsp.laws.base import LifeLaw
-from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
+from bayesinsp.likelihoods.service.curve import informed
 from bayesinsp.likelihoods.service.histories import CRACKED, IN_SERVICE, Histories
-from bayesinsp.likelihoods.service.inspection import Inspection
-from bayesinsp.likelihoods.service.spells import (
-    GrowthSpells,
-    check_possible,
-    inspection_for,
-    spells_under,
-)
+from bayesinsp.likelihoods.service.spells import check_possible, spells_under
 from bayesinsp.planning.in_service.curves import Sweep, level_of
 from bayesinsp.planning.in_service.plan import LIFE_PROBABILITIES, UNIT_FIGURES, ServicePlan
 
@@ -46,9 +41,10 @@ def service_plan(
     """Return how long the fleet, and each unit, may run from its last record.
 
     `law` is known, or is the posterior that `update` gave for the same `findings`. A growth law
-    needs the `detection` curve, and `size_sd` if sizes were measured. `reliability` is the
-    probability of no failure before the next inspection; under a lifetime law, of no crack.
-    `service_life` is a total time in service, up to which each unit's risk is reported.
+    needs the `detection` curve, and `size_sd` if sizes were measured; the findings inform an
+    uncertain curve. `reliability` is the probability of no failure before the next inspection;
+    under a lifetime law, of no crack. `service_life` is a total time in service, up to which each
+    unit's risk is reported.
 
     >>> from bayesinsp.laws.lifetime import Weibull
     >>> records = {"unit": ["A", "B"], "time": [900, 1200], "result": ["clear", "clear"]}
@@ -59,13 +55,17 @@ def service_plan(
     if service_life is not None:
         check_positive("service_life", service_life)
     histories = Histories.of(as_findings(findings))
-    inspection = inspection_for(law, histories, detection, size_sd)
+    likelihood = spells_under(law, histories.spells, size_sd)
     with progress.task("Planning the units in service"), np.errstate(under="ignore"):
-        if isinstance(law, GrowthLaw) and inspection is not None:
-            likelihood = GrowthSpells(histories.spells, inspection)
+        if isinstance(law, CrackLaw):
+            histories.check_inspections(detection, law.critical_size, size_sd)
+            assert detection is not None
+            law = informed(law, detection, histories, size_sd)
             pilot = law if law.exact else law.thinned(4 * PILOT_DRAWS)
             check_possible(histories, likelihood.log_likelihood(pilot))
-        plan = _Search(histories, inspection, reliability, service_life).best(law)
+        else:
+            histories.lifetimes()
+        plan = _Search(law, histories, size_sd, reliability, service_life).best(law)
     for doubt in plan.doubts:
         warnings.warn(doubt, TrustWarning, stacklevel=2)
     return plan
@@ -76,22 +76,23 @@ class _Search:
 
     def __init__(
         self,
+        law: LifeLaw,
         histories: Histories,
-        inspection: Inspection | None,
+        size_sd: float | None,
         reliability: float,
         service_life: float | None,
     ) -> None:
         self.histories, self.reliability, self.service_life = histories, reliability, service_life
         self.statuses = np.array(histories.statuses)
         self.planned = self.statuses == IN_SERVICE
-        if inspection is not None:
+        if isinstance(law, CrackLaw):
             self.planned |= self.statuses == CRACKED
         left = np.maximum((service_life or 0.0) - histories.times, 0.0)
         keys = np.column_stack([histories.current, left])[self.planned]
         cases, case = np.unique(keys, axis=0, return_inverse=True)
         self.case, self.left = case.ravel(), cases[:, 1:]
         self.counts = np.bincount(self.case, self.statuses[self.planned] == IN_SERVICE)
-        self.spells: Any = spells_under([histories.spells[int(i)] for i in cases[:, 0]], inspection)
+        self.spells = spells_under(law, [histories.spells[int(i)] for i in cases[:, 0]], size_sd)
         self.wanted = level_of(np.array([1 - reliability, *LIFE_PROBABILITIES]))
 
     def best(self, law: LifeLaw) -> ServicePlan:

@@ -10,9 +10,8 @@ from scipy import special
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.laws.base import LifeLaw
-from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.likelihoods.service.histories import Histories, Look, Spell
-from bayesinsp.likelihoods.service.inspection import Inspection
+from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.likelihoods.service.histories import Histories, Inspection, Spell
 from bayesinsp.likelihoods.service.spells import spells_under
 
 SIGNIFICANCE = 0.01
@@ -46,12 +45,12 @@ class Surprise:
         return self.p_value < SIGNIFICANCE
 
 
-def surprise(law: LifeLaw, histories: Histories, inspection: Inspection | None) -> Surprise:
-    """Compare the findings with `law`, which must not have seen them."""
+def surprise(law: LifeLaw, histories: Histories, size_sd: float | None) -> Surprise:
+    """Compare the findings with `law`, which must not have seen them. A growth law is paired."""
     eventful = np.flatnonzero([spell.eventful for spell in histories.spells])
     quiet = [_quiet(spell, 0) for spell in histories.spells]
     through = [_quiet(histories.spells[at], 1) for at in eventful]
-    likelihood: Any = spells_under(quiet + through, inspection)
+    likelihood = spells_under(law, quiet + through, size_sd)
     most = int(np.clip(COST / likelihood.cost(law), FEWEST_DRAWS, MOST_DRAWS))
     law = law if law.draws <= most else law.thinned(most)
     hazards = -likelihood.log_likelihood(law).clip(-700, 0)
@@ -61,9 +60,9 @@ def surprise(law: LifeLaw, histories: Histories, inspection: Inspection | None) 
     events = int(histories.counts[eventful].sum())
     earliest, unit = 1.0, None
     if events:
-        if inspection is not None and isinstance(law, GrowthLaw):
+        if isinstance(law, CrackLaw):
             spells = [histories.spells[at] for at in eventful]
-            after = np.minimum(after, _size_hazards(law, spells, inspection))
+            after = np.minimum(after, _size_hazards(law, spells, size_sd))
         chances = law.mean(-np.expm1(-histories.counts.sum() * after))
         earliest = float(chances.min())
         unit = histories.findings.units[histories.examples[eventful[chances.argmin()]].unit]
@@ -73,27 +72,28 @@ def surprise(law: LifeLaw, histories: Histories, inspection: Inspection | None) 
         unit=unit,
         as_many=float(law.mean(special.gammainc(events, exposure))) if events else 1.0,
         as_few=float(law.mean(special.gammaincc(events + 1, exposure))),
-        astray=() if inspection is None else _astray(law, histories, inspection),
+        astray=_astray(law, histories, size_sd) if isinstance(law, CrackLaw) else (),
     )
 
 
-def _astray(law: Any, histories: Histories, inspection: Inspection) -> tuple[str, ...]:
+def _astray(law: Any, histories: Histories, size_sd: float | None) -> tuple[str, ...]:
     """Return the units whose earlier sizes are all but impossible, given their last one."""
     pairs, errors, units = [], [], []
     for spell, origin in zip(histories.spells, histories.examples, strict=True):
-        if earlier := [at for at, look in enumerate(spell.looks) if look.size][:-1]:
-            looks = (
-                x._replace(size=0.0) if at in earlier else x for at, x in enumerate(spell.looks)
+        if earlier := [at for at, seen in enumerate(spell.inspections) if seen.size][:-1]:
+            inspections = (
+                x._replace(size=0.0) if at in earlier else x
+                for at, x in enumerate(spell.inspections)
             )
-            pairs += [spell, spell._replace(looks=tuple(looks))]
+            pairs += [spell, spell._replace(inspections=tuple(inspections))]
             errors.append(len(earlier))
             units.append(histories.findings.units[origin.unit])
-    if not pairs or inspection.size_sd is None:
+    if not pairs or size_sd is None:
         return ()
     draws = law if law.exact else law.thinned(FEWEST_DRAWS)
-    logs = spells_under(pairs, inspection).log_likelihood(draws).clip(-1e300, None)
+    logs = spells_under(law, pairs, size_sd).log_likelihood(draws).clip(-1e300, None)
     whole, last = special.logsumexp(logs, axis=0).reshape(-1, 2).T
-    expected = -np.array(errors) * np.log(inspection.size_sd * np.sqrt(2 * np.pi * np.e))
+    expected = -np.array(errors) * np.log(size_sd * np.sqrt(2 * np.pi * np.e))
     return tuple(
         unit for unit, gap in zip(units, expected - whole + last, strict=True) if gap > ASTRAY
     )
@@ -105,23 +105,19 @@ def _quiet(spell: Spell, further: int) -> Spell:
         return spell
     first = spell.first_find
     if first is None:
-        return Spell(spell.looks, spell.end)
-    looks = tuple(Look(look.age) for look in spell.looks[: first + further])
-    return Spell(looks, looks[-1].age if looks else 0.0)
+        return Spell(spell.inspections, spell.end)
+    inspections = tuple(Inspection(seen.age) for seen in spell.inspections[: first + further])
+    return Spell(inspections, inspections[-1].age if inspections else 0.0)
 
 
-def _size_hazards(law: GrowthLaw, spells: list[Spell], inspection: Inspection) -> Array:
+def _size_hazards(law: CrackLaw, spells: list[Spell], size_sd: float | None) -> Array:
     """Return minus the log probability that a crack stays under its measured size, or survives."""
     hazards = np.full((law.draws, len(spells)), np.inf)
-    nodes = law.nodes
     for index, spell in enumerate(spells):
-        margin = SIZE_MARGIN * (inspection.size_sd or 0.0)
-        reached = [(look.size - margin, look.age) for look in spell.looks if look.size > margin]
+        margin = SIZE_MARGIN * (size_sd or 0.0)
+        reached = [
+            (seen.size - margin, seen.age) for seen in spell.inspections if seen.size > margin
+        ]
         for size, age in [*reached[-2:], *([(np.inf, spell.end)] if spell.failed else [])]:
-            for rows, part in law.blocks(len(nodes.weights) + len(law.form.drive.knots)):
-                cohort = part.cohort(nodes.initial, nodes.stress)
-                above = cohort.noise.survival(cohort.standardised(cohort.damage_to(size), age))
-                chance = np.broadcast_to(above, (len(above), len(nodes.weights))) @ nodes.weights
-                hazard = -np.log1p(-np.minimum(chance, 1 - 1e-16))
-                hazards[rows, index] = np.minimum(hazards[rows, index], hazard)
+            hazards[:, index] = np.minimum(hazards[:, index], -law.log_under(size, [age])[:, 0])
     return hazards

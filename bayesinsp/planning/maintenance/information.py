@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.planning.maintenance.estimate import Estimate
+from bayesinsp.integration.estimate import Estimate
+from bayesinsp.integration.recursion import Stint, renew
 from bayesinsp.planning.maintenance.measure import FULL, Measurement
-from bayesinsp.planning.maintenance.policy import Policy, learn, lookahead, policy_figures
-from bayesinsp.planning.maintenance.problem import FIGURES, INSPECTIONS, LOSS, REPAIRS, Problem
-from bayesinsp.planning.maintenance.renewal import follow
+from bayesinsp.planning.maintenance.policy import Policy, learn, lookahead, policy_totals
+from bayesinsp.planning.maintenance.problem import (
+    FAILURE,
+    INSPECTIONS,
+    LOSS,
+    REPAIRS,
+    TOTALS,
+    Problem,
+)
+from bayesinsp.planning.maintenance.renewal import courses
 from bayesinsp.planning.maintenance.rules import measures
 from bayesinsp.planning.maintenance.sample import Block, Sample
 from bayesinsp.planning.maintenance.sweep import sweep
@@ -35,8 +44,8 @@ class InformationValue:
 
 
 def valued(saved: Estimate, problem: Problem, bias: Array | None = None) -> InformationValue:
-    """Price the figures that are saved. `bias` bounds what they may be out by, besides chance."""
-    parts = np.zeros((FIGURES, 3))
+    """Price the totals that are saved. `bias` bounds what they may be out by, besides chance."""
+    parts = np.zeros((TOTALS, 3))
     parts[:, 0] = problem.prices
     parts[[INSPECTIONS, REPAIRS], 1] = problem.prices[[INSPECTIONS, REPAIRS]]
     parts[LOSS, 2] = problem.prices[LOSS]
@@ -80,7 +89,7 @@ def adaptive(
     policy = learn(block, fixed, depth, rng)
 
     def saved(block: Block) -> Array:
-        return follow(block, fixed[None]).figures[:, 0] - policy_figures(block, policy, rng)
+        return courses(block, fixed[None]).totals[:, 0] - policy_totals(block, policy, rng)
 
     total = FULL.points(problem, 2**17 if problem.law.draws == 1 else 2**19, 8e6)
     gain = valued(Sample(problem, proposal, total, rng).average(saved), problem)
@@ -103,7 +112,7 @@ def perfect(
 
     def saved(block: Block) -> Array:
         own, crossed = (_foreseen(block, crossed=crossed) for crossed in (False, True))
-        return follow(block, unseen[None]).figures - np.stack([own, crossed], axis=1)
+        return courses(block, unseen[None]).totals - np.stack([own, crossed], axis=1)
 
     found = _between(Sample(problem, sample.proposal, total, rng).average(saved), problem)
     chance = 5 * np.hypot(found.value_error, least.value_error) + 1e-9 * least.value
@@ -111,27 +120,29 @@ def perfect(
 
 
 def _foreseen(block: Block, *, crossed: bool) -> Array:
-    """Return the figures if a doomed detail is repaired at the best time, where that pays."""
+    """Return the totals if a doomed detail is repaired at the best time, where that pays."""
     problem, count, groups = block.problem, block.problem.count, np.arange(block.shape[0])
-    renewals = np.zeros((len(groups), count, FIGURES))  # of a repair and all that follows it
-    for start in reversed(range(count + 1)):
-        details = block.starts[start]
-        quoted = (renewals @ problem.prices)[groups ^ 1 if crossed else groups]
+
+    def own(start: int, after: Mapping[int, Array]) -> Stint:
+        details, totals = block.starts[start], np.zeros((len(groups), TOTALS))
         least, when = np.full(len(groups), np.inf), np.zeros(len(groups), dtype=int)
-        figures = np.zeros((len(groups), FIGURES))
+        repaired = np.zeros((count + 1, len(groups)))  # at each later start
         for interval in range(start, count + 1):
             mass = details.weight * (details.interval == interval)
             rescued = mass * (least[:, None] < problem.prices[LOSS] * details.loss)
-            figures[:, 0] += (mass - rescued).sum(axis=1)
-            figures[:, LOSS] += ((mass - rescued) * details.loss).sum(axis=1)
-            figures += rescued.sum(axis=1)[:, None] * renewals[groups, when]
+            totals[:, FAILURE] += (mass - rescued).sum(axis=1)
+            totals[:, LOSS] += ((mass - rescued) * details.loss).sum(axis=1)
+            repaired[when, groups] += rescued.sum(axis=1)
             if interval < count:
-                when = np.where(quoted[:, interval] <= least, interval, when)
-                least = np.minimum(least, quoted[:, interval])
-        if start:
-            renewals[:, start - 1] = figures
-            renewals[:, start - 1, REPAIRS] += problem.discounts[start - 1]
-    return figures
+                quoted = problem.renewal_cost(interval, after)[groups ^ 1 if crossed else groups]
+                when, least = (
+                    np.where(quoted <= least, interval + 1, when),
+                    np.minimum(least, quoted),
+                )
+        totals[:, REPAIRS] = problem.discounts @ repaired[1:]
+        return totals, {later: repaired[later] for later in after}
+
+    return renew(count + 1, own)
 
 
 def parameters(measured: Measurement, best: int, rng: np.random.Generator) -> InformationValue:
@@ -142,12 +153,12 @@ def parameters(measured: Measurement, best: int, rng: np.random.Generator) -> In
     starts = (cuts[..., None] == problem.options).argmax(axis=2)  # off the grid, a rule is "none"
 
     def saved(block: Block) -> Array:
-        figures = follow(block, np.concatenate([problem.options[starts], cuts[best, None]])).figures
-        choices = starts[(figures[:, :-1] @ problem.prices).argmin(axis=1)]
+        totals = courses(block, np.concatenate([problem.options[starts], cuts[best, None]])).totals
+        choices = starts[(totals[:, :-1] @ problem.prices).argmin(axis=1)]
         for _ in range(min(problem.count - 1, 3)):
             choices = sweep(block, choices, problem.prices, len(problem.options))
         both = np.stack([choices, choices[np.arange(len(choices)) ^ 1]], axis=1)
-        return figures[:, -1:] - follow(block, problem.options[both]).figures
+        return totals[:, -1:] - courses(block, problem.options[both]).totals
 
     total = FULL.points(problem, 2**21, 1.2e7)
     fewest = int(np.clip(total / 200, 32, POINTS_PER_DRAW * problem.count))
@@ -162,4 +173,4 @@ def _between(saved: Estimate, problem: Problem) -> InformationValue:
     of the same draw are too poor, by about as much.
     """
     own, crossed = saved.mean
-    return valued(saved.map(lambda values: values.mean(axis=2)), problem, (own - crossed) / 2)
+    return valued(Estimate(saved.rows.mean(axis=1)), problem, (own - crossed) / 2)

@@ -1,4 +1,4 @@
-"""Aims the points at the failures of some strategies, and takes enough of them."""
+"""Fits the importance sample to the failures of some strategies, and takes enough points."""
 
 from __future__ import annotations
 
@@ -7,23 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.planning.maintenance.cells import Cells
-from bayesinsp.planning.maintenance.estimate import Estimate
+from bayesinsp.integration.cells import SampledCells
+from bayesinsp.integration.estimate import Estimate
+from bayesinsp.integration.importance import Proposal
 from bayesinsp.planning.maintenance.problem import (
     FAILURE,
-    FIGURES,
     SMALLEST_PROBABILITY,
+    TOTALS,
     Problem,
 )
-from bayesinsp.planning.maintenance.proposal import Proposal
-from bayesinsp.planning.maintenance.renewal import follow, stints
+from bayesinsp.planning.maintenance.renewal import courses, stint
 from bayesinsp.planning.maintenance.rules import measures
 from bayesinsp.planning.maintenance.sample import (
     FEWEST_POINTS,
     REPLICATES,
     Block,
     Sample,
-    random_axes,
 )
 
 TIMELINE = 36  # about this many times show the failure probability over the service life
@@ -53,7 +52,7 @@ class Measurement:
 
     sample: Sample
     cuts: Array
-    figures: Estimate
+    totals: Estimate
     inspections: Estimate
     repairs: Estimate
     timeline: Array
@@ -62,16 +61,18 @@ class Measurement:
 
     @property
     def costs(self) -> Estimate:
-        return self.figures @ self.sample.problem.prices
+        return self.totals @ self.sample.problem.prices
 
     @property
     def failures(self) -> Estimate:
-        return self.figures[:, FAILURE]
+        return self.totals[:, FAILURE]
 
 
-def aimed(problem: Problem, cuts: Array, rng: np.random.Generator, effort: Effort) -> Proposal:
+def proposal_for(
+    problem: Problem, cuts: Array, rng: np.random.Generator, effort: Effort
+) -> Proposal:
     """Return a proposal that covers the failures of each of the strategies."""
-    proposal = Proposal.broad(sum(random_axes(problem.law)))
+    proposal = Proposal.broad(problem.law.dimensions)
     for _ in range(2):
         total = effort.points(problem, 2**14, 4e5, least=1024)
         proposal = _refitted(Sample(problem, proposal, total, rng), cuts, np.ones(len(cuts)))
@@ -80,44 +81,51 @@ def aimed(problem: Problem, cuts: Array, rng: np.random.Generator, effort: Effor
 
 def _refitted(pilot: Sample, cuts: Array, emphasis: Array) -> Proposal:
     block = pilot.whole()
-    parts = [
-        np.maximum(mass * (block.shares[:, None] * renewed)[..., None], 0.0)
-        * (details.interval <= pilot.problem.count)[:, None]
-        for details, renewed, mass in stints(block, cuts[None])
-    ]
+    renewed, parts = courses(block, cuts).repairs, []
+    for start, details in enumerate(block.starts):
+        new = block.shares[:, None] * (renewed[..., start - 1] if start else 1.0)
+        mass = stint(block, start, cuts[None])[0] * new[..., None]
+        parts.append(np.maximum(mass, 0.0) * (details.interval <= pilot.problem.count)[:, None])
     totals = np.sum([part.sum(axis=(0, 2)) for part in parts], axis=0)
     scales = emphasis / (totals + SMALLEST_PROBABILITY * 1e-3)
     by_start = [(part * scales[:, None]).max(axis=1) for part in parts]
     for values in by_start:
         values[:, -1] = 0.0  # the median detail is no sample of anything
     importance = np.concatenate(by_start, axis=1)
-    scores = block.points.scores
+    scores = np.concatenate(block.points.scores, axis=2)
     return Proposal.fitted(scores.reshape(len(scores), -1), importance.ravel())
 
 
 def measure(problem: Problem, cuts: Array, rng: np.random.Generator, effort: Effort) -> Measurement:
     """Judge the strategies, on more points until the goals are met or the work is too much."""
     most, total = most_points(problem, effort), effort.points(problem, 2**16, 4e6)
-    proposal: Proposal | Cells
-    if problem.law.draws == 1 and sum(random_axes(problem.law)) == 1:
-        proposal = Cells.between(problem, np.union1d(problem.thresholds, cuts[measures(cuts)]))
+    proposal: Proposal | SampledCells
+    if problem.law.draws == 1 and problem.law.dimensions == 1:
+        ages = np.unique(problem.edges[:, None] - problem.edges)
+        sizes = [
+            *problem.thresholds,
+            *cuts[measures(cuts)],
+            *problem.detection.jumps().flat,
+            np.inf,
+        ]
+        proposal = SampledCells.crossing(problem.law.cohort(), np.unique(sizes), ages[ages > 0])
         total = min(most, max(total, REPLICATES * (len(proposal.edges) + 1)))
     else:
-        proposal = aimed(problem, cuts, rng, effort)
+        proposal = proposal_for(problem, cuts, rng, effort)
     if problem.law.draws > 1:
         total = min(most, max(4 * total, 2 * FEWEST_POINTS * problem.law.draws))
-    reaimed = isinstance(proposal, Cells)
-    taper = 1 if reaimed or problem.count < 3 else TAPER
+    refitted = isinstance(proposal, SampledCells)
+    taper = 1 if refitted or problem.count < 3 else TAPER
     while True:
         measured = measured_on(Sample(problem, proposal, total, rng, taper=taper), cuts)
         excess = _excess(measured) / effort.slack
         if excess.max() <= 1 or total > most / 1.5:
             return measured
         growth = 1.3 * float(excess.max()) ** 1.7
-        if not reaimed and growth > 4:  # first turn the points towards the least precise
+        if not refitted and growth > 4:  # first turn the points towards the least precise
             pilot = Sample(problem, proposal, effort.points(problem, 2**16, 1.5e6), rng)
             emphasis = np.maximum(excess / excess.max(), 0.15) ** 1.5
-            proposal, reaimed, growth = _refitted(pilot, cuts, emphasis), True, min(growth / 2, 4)
+            proposal, refitted, growth = _refitted(pilot, cuts, emphasis), True, min(growth / 2, 4)
         total = min(most, total * float(np.clip(growth, 1.5, 32)))
 
 
@@ -133,19 +141,19 @@ def measured_on(sample: Sample, cuts: Array) -> Measurement:
     per_group = []
 
     def columns(block: Block) -> Array:
-        course = follow(block, cuts, parts)
-        kept = [course.figures[..., FAILURE], course.figures @ problem.prices]
+        course = courses(block, cuts, parts)
+        kept = [course.totals[..., FAILURE], course.totals @ problem.prices]
         per_group.append(np.stack(kept, axis=-1))
         return np.concatenate(
-            [course.figures, course.inspections, course.repairs, course.failed], axis=-1
+            [course.totals, course.inspections, course.repairs, course.failed], axis=-1
         )
 
     estimate = sample.average(columns, len(cuts))
-    first, second, third = FIGURES + problem.count * np.arange(3)
+    first, second, third = TOTALS + problem.count * np.arange(3)
     return Measurement(
         sample=sample,
         cuts=cuts,
-        figures=estimate[:, :first],
+        totals=estimate[:, :first],
         inspections=estimate[:, first:second],
         repairs=estimate[:, second:third],
         timeline=problem.timeline(parts),
@@ -169,7 +177,7 @@ def _excess(measured: Measurement) -> Array:
     cost_goals = np.maximum(COST_GOAL * costs.mean, measured.sample.problem.prices[1] * goals)
     ratios = [
         # Points need only be a small part of an error that the draws make large anyway.
-        estimate.integration_error / np.fmax(np.fmax(goal, estimate.draw_error / 2), 1e-300)
+        estimate.path_error / np.fmax(np.fmax(goal, estimate.draw_error / 2), 1e-300)
         for estimate, goal in ((failures, goals), (costs, cost_goals))
     ]
     return np.max(ratios, axis=0)

@@ -16,13 +16,12 @@ from bayesinsp.planning.maintenance.problem import INSPECTIONS, LOSS, REPAIRS
 from bayesinsp.planning.maintenance.rules import name_of
 from bayesinsp.planning.maintenance.search import Candidates
 from bayesinsp.planning.maintenance.strategy import MaintenanceStrategy
+from bayesinsp.planning.maintenance.terms import MaintenanceTerms
 from bayesinsp.planning.maintenance.tree import DecisionTree
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-    from bayesinsp.planning.maintenance.planner import MaintenancePlanner
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,7 +32,7 @@ class MaintenancePlan(Result):
     `value_by_threshold` is the value of measuring when one threshold is used throughout.
     """
 
-    planner: MaintenancePlanner
+    planner: MaintenanceTerms
     times: tuple[float, ...]
     thresholds: tuple[float, ...]
     strategies: Mapping[str, MaintenanceStrategy]
@@ -86,11 +85,11 @@ class MaintenancePlan(Result):
 
         The ratios are those of an inspection's cost to a repair's, and a repair's to a failure's.
         """
-        figures = self._candidates.figures
+        totals = self._candidates.totals
         upkeep = (
-            figures[:, REPAIRS] + np.reshape(inspection_ratios, (-1, 1)) * figures[:, INSPECTIONS]
+            totals[:, REPAIRS] + np.reshape(inspection_ratios, (-1, 1)) * totals[:, INSPECTIONS]
         )
-        rows = [(upkeep + figures[:, LOSS] / r).argmin(axis=1) for r in np.ravel(repair_ratios)]
+        rows = [(upkeep + totals[:, LOSS] / r).argmin(axis=1) for r in np.ravel(repair_ratios)]
         winners, places = np.unique(np.transpose(rows), return_inverse=True)
         return np.array([name_of(cuts) for cuts in self._candidates.cuts[winners]])[places]
 

@@ -3,34 +3,26 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from bayesinsp.core import limits, progress
-from bayesinsp.core.arrays import Array
+from bayesinsp.core import progress
 from bayesinsp.core.errors import (
-    InputError,
     TrustWarning,
-    check_choice,
-    check_count,
-    check_positive,
-    check_probability,
 )
-from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.inspection.detection import DetectionLaw, paired
+from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.maintenance import information
-from bayesinsp.planning.maintenance.focus import affordable_draws, focus
 from bayesinsp.planning.maintenance.measure import (
     FULL,
     QUICK,
     Effort,
     Measurement,
-    aimed,
     measure,
     most_points,
+    proposal_for,
 )
 from bayesinsp.planning.maintenance.plan import MaintenancePlan
 from bayesinsp.planning.maintenance.policy import lookahead
@@ -39,102 +31,26 @@ from bayesinsp.planning.maintenance.ranking import winners
 from bayesinsp.planning.maintenance.rules import (
     Strategy,
     as_cuts,
-    default_thresholds,
-    measures,
     name_of,
 )
-from bayesinsp.planning.maintenance.sample import FEWEST_POINTS
+from bayesinsp.planning.maintenance.sample import FEWEST_POINTS, affordable_draws
 from bayesinsp.planning.maintenance.search import DETECTING, Candidates, distinct, search
 from bayesinsp.planning.maintenance.strategy import MaintenanceStrategy, strategy_of
+from bayesinsp.planning.maintenance.terms import MaintenanceTerms
 from bayesinsp.planning.maintenance.timing import optimal_times
 from bayesinsp.planning.maintenance.tree import decision_tree
 
 POSTERIOR_GOAL = 0.01
-THRESHOLDS = limits.Limit(100, "thresholds")
-STRATEGIES = limits.Limit(100, "further strategies")
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaintenancePlanner:
+class MaintenancePlanner(MaintenanceTerms):
     """The settings of `maintenance_plan`, to be used with many laws.
 
     Calling it gives the whole plan. `choose` and `judge` are for studies that plan many times.
     """
 
-    service_life: float
-    inspection_cost: float
-    repair_cost: float
-    failure_cost: float
-    times: Sequence[float] | None = None
-    interventions: int | None = None
-    timing: str = "equal"
-    discount_rate: float = 0.0
-    discount_failure: bool = False
-    thresholds: Sequence[float] | None = None
-    strategies: Sequence[Strategy] = ()
-    max_failure_probability: float | None = None
-    seed: int | None = 0
-
-    def __post_init__(self) -> None:
-        for name in ("service_life", "failure_cost"):
-            check_positive(name, getattr(self, name))
-        for name in ("inspection_cost", "repair_cost", "discount_rate"):
-            check_positive(name, getattr(self, name), or_zero=True)
-        if self.max_failure_probability is not None:
-            check_probability("max_failure_probability", self.max_failure_probability)
-        if self.seed is not None:
-            check_count("seed", self.seed, least=0)
-        for name in ("times", "thresholds"):
-            object.__setattr__(self, name, _positive_numbers(name, getattr(self, name)))
-        THRESHOLDS.check(len(self.thresholds or ()), "thresholds", "Use a coarser grid.")
-        self._check_times()
-        if isinstance(self.strategies, str):
-            object.__setattr__(self, "strategies", (self.strategies,))
-        STRATEGIES.check(len(self.strategies), "strategies", "List fewer; all are searched anyway.")
-        self.check_sizes(np.inf)
-
-    def _check_times(self) -> None:
-        check_choice("timing", self.timing, ("equal", "optimal"))
-        if (self.times is None) == (self.interventions is None):
-            raise InputError("Exactly one of times and interventions is needed. Give one.")
-        if self.interventions is not None:
-            check_count("interventions", self.interventions)
-        limits.INTERVENTIONS.check(
-            self._count, "times" if self.times else "interventions", "Plan fewer."
-        )
-        if self.times is None:
-            return
-        if self.timing == "optimal":
-            raise InputError('timing = "optimal" chooses the times. Give interventions, not times.')
-        if not self.times or min(np.diff([0, *self.times])) <= 0:
-            raise InputError(
-                "times must hold at least one age, and increase. Sort them, without repeats."
-            )
-        if self.times[-1] >= self.service_life:
-            raise InputError(
-                f"times holds {self.times[-1]:g}, which is not before service_life "
-                f"({self.service_life:g}). Give earlier times, in the same unit."
-            )
-
-    def check_sizes(self, critical_size: float) -> None:
-        """Refuse a threshold that no surviving crack can reach."""
-        cuts = self._listed()
-        for name, sizes in (("thresholds", self.thresholds), ("strategies", cuts[measures(cuts)])):
-            if sizes is not None and max(sizes, default=0) >= critical_size:
-                raise InputError(
-                    f"{name} holds the size {max(sizes):g}, which is not under critical_size "
-                    f"({critical_size:g}). Give smaller sizes, in the same unit."
-                )
-
-    @property
-    def _count(self) -> int:
-        return self.interventions or len(self.times or ())
-
-    def _listed(self) -> Array:
-        rows = [as_cuts(strategy, self._count) for strategy in self.strategies]
-        return np.reshape(rows, (-1, self._count))
-
-    def __call__(self, law: GrowthLaw, detection: DetectionLaw) -> MaintenancePlan:
+    def __call__(self, law: CrackLaw, detection: DetectionLaw) -> MaintenancePlan:
         with progress.task("Planning maintenance"):
             rng = np.random.default_rng(self.seed)
             problem, candidates = self._searched(law, detection, rng, FULL)
@@ -146,7 +62,7 @@ class MaintenancePlanner:
             warnings.warn(message, TrustWarning, stacklevel=2)
         return plan
 
-    def choose(self, law: GrowthLaw, detection: DetectionLaw) -> MaintenanceStrategy:
+    def choose(self, law: CrackLaw, detection: DetectionLaw) -> MaintenanceStrategy:
         """Return only the recommended strategy, from fewer points."""
         rng = np.random.default_rng(self.seed)
         problem, candidates = self._searched(law, detection, rng, QUICK)
@@ -157,7 +73,7 @@ class MaintenancePlanner:
 
     def judge(
         self,
-        law: GrowthLaw,
+        law: CrackLaw,
         detection: DetectionLaw,
         strategy: MaintenanceStrategy | Strategy,
         *,
@@ -172,7 +88,7 @@ class MaintenancePlanner:
         rng = np.random.default_rng(self.seed)
         return strategy_of(measure(problem, cuts, rng, QUICK if quick else FULL), 0)
 
-    def draws_wanted(self, law: GrowthLaw, detection: DetectionLaw) -> int:
+    def draws_wanted(self, law: CrackLaw, detection: DetectionLaw) -> int:
         """Return about how many draws would bring the failure probabilities to within 1%.
 
         It is never more than a plan would use.
@@ -185,39 +101,15 @@ class MaintenancePlanner:
         error = np.max(failures.draw_error / np.maximum(failures.mean, SMALLEST_PROBABILITY))
         return int(min(useful, problem.law.draws * (error / POSTERIOR_GOAL) ** 2))
 
-    def _problem(self, law: GrowthLaw, detection: DetectionLaw) -> Problem:
-        for given, kind in ((law, GrowthLaw), (detection, DetectionLaw)):
-            if not isinstance(given, kind):
-                raise InputError(
-                    f"Maintenance needs a {kind.__name__}, but was given a {type(given).__name__}. "
-                    "Give a growth law, then a detection curve; for a fit, give its .law."
-                )
-        self.check_sizes(law.critical_size)
-        thresholds: Any = self.thresholds
-        if thresholds is None:
-            thresholds = default_thresholds(detection, law.critical_size)
-        equal = self.service_life * np.arange(1, self._count + 1) / (self._count + 1)
-        law, detection = paired(law, detection)
-        return Problem(
-            law=law,
-            detection=detection,
-            focus=focus(law, self.service_life, self._count),
-            service_life=float(self.service_life),
-            times=np.array(self.times or equal),
-            thresholds=np.unique(np.array(thresholds, dtype=np.float64)),
-            prices=np.array([0.0, self.failure_cost, self.inspection_cost, self.repair_cost]),
-            discount_rate=float(self.discount_rate),
-            discount_failure=self.discount_failure,
-            limit=self.max_failure_probability,
-        )
-
     def _searched(
-        self, law: GrowthLaw, detection: DetectionLaw, rng: np.random.Generator, effort: Effort
+        self, law: CrackLaw, detection: DetectionLaw, rng: np.random.Generator, effort: Effort
     ) -> tuple[Problem, Candidates]:
         problem = self._problem(law, detection)
         if self.timing == "optimal":
             problem = problem.at(optimal_times(problem, rng, effort))
-        return problem, search(problem, aimed(problem, problem.uniform, rng, effort), rng, effort)
+        return problem, search(
+            problem, proposal_for(problem, problem.uniform, rng, effort), rng, effort
+        )
 
     def _plan(
         self, measured: Measurement, listed: int, candidates: Candidates, rng: np.random.Generator
@@ -229,7 +121,7 @@ class MaintenancePlanner:
 
         def worth(*rows: int) -> information.InformationValue:
             row = min(rows, key=lambda row: measured.costs.mean[row])
-            return information.valued(measured.figures[unseen] - measured.figures[row], problem)
+            return information.valued(measured.totals[unseen] - measured.totals[row], problem)
 
         values = {"detection": worth(detecting), "measurement": worth(best, detecting)}
         values["adaptive"], policy, banded = information.adaptive(
@@ -257,7 +149,7 @@ class MaintenancePlanner:
 
 
 def maintenance_plan(
-    law: GrowthLaw,
+    law: CrackLaw,
     detection: DetectionLaw,
     *,
     service_life: float,
@@ -281,7 +173,7 @@ def maintenance_plan(
     `thresholds` (repair a crack found at that size or more). A repair renews the detail.
     `discount_rate` is per unit of time. `strategies` are further ones to list, such as "2,3".
 
-    >>> from bayesinsp.laws.inspection.detection import ThresholdDetection
+    >>> from bayesinsp import GrowthLaw, ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=25, initial_size=0.1,
     ...                 log_rate_mean=-1.6, log_rate_sd=0.3)
     >>> plan = maintenance_plan(law, ThresholdDetection(0.5), service_life=20, times=[10],
@@ -306,14 +198,3 @@ def maintenance_plan(
         seed=seed,
     )
     return planner(law, detection)
-
-
-def _positive_numbers(name: str, values: Iterable[float] | None) -> tuple[float, ...] | None:
-    if values is None:
-        return None
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"{name} is {values!r}. Give a list of numbers.")
-    listed = list(values)
-    for value in listed:
-        check_positive(f"A value in {name}", value)
-    return tuple(float(value) for value in listed)

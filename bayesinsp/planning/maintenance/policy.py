@@ -7,14 +7,16 @@ and takes the histories that are too rare to learn from.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.planning.maintenance.problem import FIGURES, INSPECTIONS, REPAIRS, Problem
-from bayesinsp.planning.maintenance.renewal import follow
+from bayesinsp.integration.recursion import Stint, renew
+from bayesinsp.planning.maintenance.problem import INSPECTIONS, REPAIRS, TOTALS, Problem
+from bayesinsp.planning.maintenance.renewal import courses
 from bayesinsp.planning.maintenance.rules import inspects
 from bayesinsp.planning.maintenance.sample import Block, Details
 from bayesinsp.planning.maintenance.sweep import failure_prices
@@ -37,32 +39,32 @@ Policy = list[dict[int, Level]]  # by start and intervention; a new detail begin
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class Portions:
     """Parts of the points' mass, each with one history."""
 
     point: Any  # an index into the flattened groups and points
     mass: Array
     node: Any
 
-    def __getitem__(self, index: Any) -> Paths:
-        return Paths(self.point[index], self.mass[index], self.node[index])
+    def __getitem__(self, index: Any) -> Portions:
+        return Portions(self.point[index], self.mass[index], self.node[index])
 
     def total(self, nodes: int, values: Array | None = None) -> Array:
         weights = self.mass if values is None else self.mass * values.ravel()[self.point]
         return np.bincount(self.node, weights, nodes).astype(np.float64)
 
-    def alive(self, details: Details, step: int) -> Paths:
+    def alive(self, details: Details, step: int) -> Portions:
         return self[details.interval.ravel()[self.point] > step]
 
-    def observed(self, details: Details, step: int, looks: Any = True) -> Paths:
+    def observed(self, details: Details, step: int, inspected: Any = True) -> Portions:
         """Split the paths that are inspected. Each node becomes node * outcomes + outcome."""
-        seen = self.mass * details.found[step].ravel()[self.point] * looks
+        seen = self.mass * details.found[step].ravel()[self.point] * inspected
         blank = self.node * (len(details.thresholds) + 2)
         found = blank + 1 + details.band(step).ravel()[self.point]
         mass = np.concatenate([self.mass - seen, seen])
-        return Paths(np.tile(self.point, 2), mass, np.concatenate([blank, found]))[mass != 0]
+        return Portions(np.tile(self.point, 2), mass, np.concatenate([blank, found]))[mass != 0]
 
-    def thinned(self, most: int, stakes: Array, rng: np.random.Generator) -> Paths:
+    def thinned(self, most: int, stakes: Array, rng: np.random.Generator) -> Portions:
         """Drop paths at random, mostly those with little at stake, keeping every sum unbiased."""
         if len(self.mass) <= most:
             return self
@@ -70,7 +72,7 @@ class Paths:
         chance = importance / importance.max()
         for _ in range(6):
             chance = np.minimum(1.0, chance * (most / chance.sum()))
-        return Paths(self.point, self.mass / chance, self.node)[rng.random(len(chance)) < chance]
+        return Portions(self.point, self.mass / chance, self.node)[rng.random(len(chance)) < chance]
 
 
 def lookahead(count: int) -> int:
@@ -81,66 +83,59 @@ def lookahead(count: int) -> int:
 def learn(block: Block, fixed: Array, depth: int, rng: np.random.Generator) -> Policy:
     """Choose every action by backward induction over the next `depth` interventions."""
     problem = block.problem
-    renewed = follow(block, fixed[None]).repairs[:, 0]
+    renewed = courses(block, fixed[None]).repairs[:, 0]
     policy: Policy = [{} for _ in block.starts]
-    after: dict[int, Array] = {}
-    for start in reversed(range(len(block.starts))):
+
+    def own(start: int, after: Mapping[int, Array]) -> Stint:
         # That a repair was needed says something about the draw that the new detail shares.
         shares = block.shares * (np.maximum(renewed[:, start - 1], 0) + 1e-12 if start else 1)
         shares = block.shares if problem.law.draws == 1 else shares / shares.sum()
-        renewals = {
-            step: problem.prices[REPAIRS] * problem.discounts[step]
-            + after[step + 1] @ problem.prices
-            for step in range(start, problem.count)
-        }
+        renewals = {step: problem.renewal_cost(step, after) for step in range(start, problem.count)}
         policy[start] = _Learner(block, start, fixed, renewals).levels(shares, depth, rng)
-        after[start] = _figures(block, start, policy[start], after, rng)
+        return _stint(block, start, policy[start], rng)
+
+    renew(len(policy), own)
     return policy
 
 
-def policy_figures(block: Block, policy: Policy, rng: np.random.Generator) -> Array:
-    """Return the figures of a policy, as (groups, figures)."""
-    after: dict[int, Array] = {}
-    for start in reversed(range(len(block.starts))):
-        after[start] = _figures(block, start, policy[start], after, rng)
-    return after[0]
+def policy_totals(block: Block, policy: Policy, rng: np.random.Generator) -> Array:
+    """Return the totals of a policy, as (groups, totals)."""
+    return renew(len(policy), lambda start, _: _stint(block, start, policy[start], rng))
 
 
-def _figures(
-    block: Block,
-    start: int,
-    levels: dict[int, Level],
-    after: dict[int, Array],
-    rng: np.random.Generator,
-) -> Array:
+def _stint(block: Block, start: int, levels: dict[int, Level], rng: np.random.Generator) -> Stint:
     problem, details, (groups, size) = block.problem, block.starts[start], block.shape
     first = len(levels[start].inspect) - 1 if levels else 0
-    paths = Paths(np.arange(groups * size), details.weight.ravel(), np.full(groups * size, first))
-    figures, stakes = np.zeros((groups, FIGURES)), _stakes(details, problem)
+    paths = Portions(
+        np.arange(groups * size), details.weight.ravel(), np.full(groups * size, first)
+    )
+    totals, stakes, replaced = np.zeros((groups, TOTALS)), _stakes(details, problem), {}
 
-    def by_group(part: Paths, values: Array | None = None) -> Array:
-        return Paths(part.point, part.mass, part.point // size).total(groups, values)
+    def by_group(part: Portions, values: Array | None = None) -> Array:
+        return Portions(part.point, part.mass, part.point // size).total(groups, values)
 
     for step in range(start, problem.count + 1):
         dying = paths[details.interval.ravel()[paths.point] == step]
-        figures[:, :2] += np.column_stack([by_group(dying), by_group(dying, details.loss)])
+        totals[:, :2] += np.column_stack([by_group(dying), by_group(dying, details.loss)])
         if step == problem.count:
             break
         level, discount = levels[step], problem.discounts[step]
         paths = paths.alive(details, step).thinned(2 * PATHS_PER_POINT * groups * size, stakes, rng)
-        figures[:, INSPECTIONS] += discount * by_group(paths[level.inspect[paths.node]])
+        totals[:, INSPECTIONS] += discount * by_group(paths[level.inspect[paths.node]])
         repaired, paths = _advanced(paths, details, step, level)
-        figures[:, REPAIRS] += discount * by_group(repaired)
-        figures += by_group(repaired)[:, None] * after[step + 1]
-    return figures
+        replaced[step + 1] = by_group(repaired)
+        totals[:, REPAIRS] += discount * replaced[step + 1]
+    return totals, replaced
 
 
-def _advanced(paths: Paths, details: Details, step: int, level: Level) -> tuple[Paths, Paths]:
+def _advanced(
+    paths: Portions, details: Details, step: int, level: Level
+) -> tuple[Portions, Portions]:
     """Return the paths that are repaired, and the others at their next nodes."""
     fate = np.where(level.repair, -1, level.child)
     matters = fate[paths.node, 1 + details.band(step).ravel()[paths.point]] != fate[paths.node, 0]
     split = paths.observed(details, step, level.inspect[paths.node] & matters)
-    moved = Paths(split.point, split.mass, fate.ravel()[split.node])
+    moved = Portions(split.point, split.mass, fate.ravel()[split.node])
     return moved[moved.node < 0], moved[moved.node >= 0]
 
 
@@ -173,7 +168,7 @@ class _Learner:
         mass = self.details.weight * shares[:, None]
         mass[:, -1] = 0.0  # the median detail's weight may be negative
         nodes, levels = 2 if depth else 1, {}
-        paths = Paths(
+        paths = Portions(
             np.arange(mass.size), mass.ravel() / mass.sum(), np.full(mass.size, nodes - 1)
         )
         stakes = _stakes(self.details, self.problem)
@@ -186,7 +181,7 @@ class _Learner:
             nodes = int(levels[step].child.max()) + 1
         return levels
 
-    def _level(self, paths: Paths, nodes: int, step: int, depth: int) -> Level:
+    def _level(self, paths: Portions, nodes: int, step: int, depth: int) -> Level:
         cut = self.fixed[step]
         usual = np.append(cut < 0, np.append(0.0, self.problem.thresholds) >= cut)
         _, inspect, repair = self._decide(paths[paths.node > 0], nodes, step, depth)
@@ -201,14 +196,14 @@ class _Learner:
         child = np.cumsum(grows).reshape(grows.shape) * grows
         return Level(inspect, repair, child, split.total(repair.size).reshape(repair.shape))
 
-    def _decide(self, paths: Paths, nodes: int, step: int, depth: int) -> tuple[Array, Any, Any]:
+    def _decide(self, paths: Portions, nodes: int, step: int, depth: int) -> tuple[Array, Any, Any]:
         """Return each node's least cost, whether it inspects, and the outcomes that it repairs."""
         renewal = self.renewals[step]
         leave, renew = self._unrepaired(paths, nodes, step, depth), paths.total(nodes, renewal)
         split = paths.observed(self.details, step)
         used = np.bincount(split.node, minlength=nodes * self.outcomes) > 0
         split, count = (
-            Paths(split.point, split.mass, np.cumsum(used)[split.node] - 1),
+            Portions(split.point, split.mass, np.cumsum(used)[split.node] - 1),
             int(used.sum()),
         )
         costs: Array = np.zeros((2, used.size))
@@ -220,7 +215,7 @@ class _Learner:
         repair = np.where(inspect[:, None], costs[1] < costs[0], (renew < leave)[:, None])
         return np.minimum(informed, unseen), inspect, repair
 
-    def _unrepaired(self, paths: Paths, nodes: int, step: int, depth: int) -> Array:
+    def _unrepaired(self, paths: Portions, nodes: int, step: int, depth: int) -> Array:
         if depth <= 1 or step == self.problem.count - 1:
             return paths.total(nodes, self.onward[step])
         lasts = self.details.interval.ravel()[paths.point] > step + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,35 +10,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.integration.strata import Ranking
+from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.maintenance.rules import DETECT, NONE, REPAIR
 
-# A strategy's cost is linear in four *figures*: its failure probability, the same with each
+# A strategy's cost is linear in four *totals*: its failure probability, the same with each
 # failure discounted, and the discounted numbers of inspections and of repairs.
 FAILURE, LOSS, INSPECTIONS, REPAIRS = range(4)
-FIGURES = 4
+TOTALS = 4
 SMALLEST_PROBABILITY = 1e-15  # the points do not reach far enough into the tails to go lower
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """Draw i of `law` and of `detection` is one joint draw.
+    """`law` is paired with a detection curve.
 
     With n interventions there are n + 1 *starts*, at which a detail may be new: age 0 and each
     intervention. Interval j follows start j and ends at intervention j, or at the service life.
     """
 
-    law: GrowthLaw
-    detection: DetectionLaw
-    focus: Array  # the probability of picking each draw, where not all can be used
+    law: CrackLaw
+    ranking: Ranking  # of its draws, where not all can be used
     service_life: float
     times: Array
     thresholds: Array
-    prices: Array  # of the four figures
+    prices: Array  # of the four totals
     discount_rate: float = 0.0
     discount_failure: bool = False
     limit: float | None = None  # on the failure probability
+
+    @property
+    def detection(self) -> DetectionLaw:
+        assert self.law.detection is not None
+        return self.law.detection
 
     @property
     def count(self) -> int:
@@ -65,6 +71,10 @@ class Problem:
     def uniform(self) -> Array:
         """The strategies that use one rule throughout."""
         return np.repeat(self.options[:, None], self.count, axis=1)
+
+    def renewal_cost(self, step: int, after: Mapping[int, Array]) -> Array:
+        """Return the cost of a repair at an intervention and of all that follows it, by group."""
+        return self.prices[REPAIRS] * self.discounts[step] + after[step + 1] @ self.prices
 
     def at(self, times: ArrayLike) -> Problem:
         return replace(self, times=np.asarray(times, dtype=np.float64))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesinsp.planning.maintenance.estimate import Estimate
+from bayesinsp.integration.estimate import Estimate
 from bayesinsp.planning.maintenance.measure import Measurement
 from bayesinsp.planning.maintenance.problem import SMALLEST_PROBABILITY
 from bayesinsp.planning.maintenance.rules import inspects, measures
@@ -46,9 +46,9 @@ def _cheapest(costs: Estimate, among: Any) -> Winner:
     return Winner(row, _others(row, among & _tied(costs, row)))
 
 
-def _tied(figures: Estimate, row: int) -> Any:
-    gaps = figures - figures[row, None]
-    return np.abs(gaps.mean) <= TIE * gaps.error + ROUNDING * abs(figures.mean[row])
+def _tied(totals: Estimate, row: int) -> Any:
+    gaps = totals - totals[row, None]
+    return np.abs(gaps.mean) <= TIE * gaps.error + ROUNDING * abs(totals.mean[row])
 
 
 def _others(row: int, marked: Any) -> tuple[int, ...]:

@@ -80,7 +80,7 @@ def _as_cut(rule: Rule) -> float:
 
 def default_thresholds(detection: DetectionLaw, critical_size: float) -> Array:
     """Return round sizes, evenly spaced in logarithm between the detectable and the critical."""
-    detectable = float(np.median(detection.size_at(0.5)))
+    detectable = float(np.median(detection.size_within(0.5)))
     smallest = float(np.clip(detectable, critical_size * 1e-4, critical_size / 2))
     sizes = np.geomspace(smallest, critical_size, GRID + 2)[1:-1]
     rounded = np.unique([float(f"{size:.2g}") for size in sizes])

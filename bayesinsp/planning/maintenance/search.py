@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.integration.importance import Proposal
 from bayesinsp.planning.maintenance.measure import Effort
 from bayesinsp.planning.maintenance.problem import FAILURE, SMALLEST_PROBABILITY, Problem
-from bayesinsp.planning.maintenance.proposal import Proposal
 from bayesinsp.planning.maintenance.renewal import every_strategy, follow_all, pooled
 from bayesinsp.planning.maintenance.rules import inspects, measures
 from bayesinsp.planning.maintenance.sample import Block, Sample
@@ -32,20 +32,20 @@ class Candidates:
     """The strategies that a search has judged, all on the same points."""
 
     cuts: Array
-    figures: Array
+    totals: Array
     exhaustive: bool
 
     def cheapest(self, problem: Problem, count: int = 1, *, leeway: float = 1.0) -> Array:
         """Return the cheapest within `leeway` times the limit, and then the nearest to it."""
         excess = np.zeros(len(self.cuts))
         if problem.limit is not None:
-            excess = np.maximum(self.figures[:, FAILURE] - leeway * problem.limit, 0.0)
-        return self.cuts[np.lexsort([self.figures @ problem.prices, excess])[:count]]
+            excess = np.maximum(self.totals[:, FAILURE] - leeway * problem.limit, 0.0)
+        return self.cuts[np.lexsort([self.totals @ problem.prices, excess])[:count]]
 
     def shortlist(self, problem: Problem) -> Array:
         """Return the few best by each criterion, which the search's points may have misordered."""
-        costs = self.figures @ problem.prices
-        failures = np.maximum(self.figures[:, FAILURE], SMALLEST_PROBABILITY)
+        costs = self.totals @ problem.prices
+        failures = np.maximum(self.totals[:, FAILURE], SMALLEST_PROBABILITY)
         order = np.argsort(costs, kind="stable")
         lists = [
             self.cuts[order[:6]],
@@ -82,11 +82,10 @@ def search(
 
 def exhaustive(sample: Sample) -> Candidates:
     options, count = sample.problem.options, sample.problem.count
-    figures = sum(
-        np.tensordot(block.shares, follow_all(block, options), axes=1)
-        for block in sample.blocks(len(options) ** max(1, count - 1))
-    )
-    return Candidates(every_strategy(options, count), np.asarray(figures), exhaustive=True)
+    parts = sample.parts(len(options) ** max(1, count - 1))
+    blocks = (sample.points(groups).at(sample.problem) for groups in parts)
+    totals = sum(np.tensordot(block.shares, follow_all(block, options), axes=1) for block in blocks)
+    return Candidates(every_strategy(options, count), np.asarray(totals), exhaustive=True)
 
 
 class LocalSearch:
@@ -169,17 +168,17 @@ class LocalSearch:
             closed = [choices for choices in self.seen if choices not in opened]
             if not closed:
                 break
-            figures = np.array([self.seen[choices] for choices in closed])
-            excess = np.maximum(figures[:, FAILURE] - limit, 0.0)
-            keys = [figures @ prices] if turn % 2 else [figures @ self.problem.prices, excess]
+            totals = np.array([self.seen[choices] for choices in closed])
+            excess = np.maximum(totals[:, FAILURE] - limit, 0.0)
+            keys = [totals @ prices] if turn % 2 else [totals @ self.problem.prices, excess]
             leader = closed[np.lexsort(keys)[0]]
             opened.add(leader)
             self._judge([*_moved(leader), *_nudged(leader, self.rules)])
 
     def _judge(self, strategies: Iterable[Choices]) -> None:
         if new := [choices for choices in dict.fromkeys(strategies) if choices not in self.seen]:
-            figures = pooled(self.block, self.problem.options[np.array(new)])
-            self.seen.update(zip(new, figures, strict=True))
+            totals = pooled(self.block, self.problem.options[np.array(new)])
+            self.seen.update(zip(new, totals, strict=True))
 
     def _ranked(self, strategies: Iterable[Choices], prices: Array) -> list[Choices]:
         listed = list(dict.fromkeys(strategies))

@@ -12,11 +12,11 @@ from bayesinsp.core.arrays import Array, frozen
 from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.planning.maintenance.measure import Measurement
 from bayesinsp.planning.maintenance.problem import (
-    FIGURES,
     INSPECTIONS,
     LOSS,
     REPAIRS,
     SMALLEST_PROBABILITY,
+    TOTALS,
 )
 from bayesinsp.planning.maintenance.rules import Rule, as_cuts, as_rules, inspects, name_of
 
@@ -89,7 +89,7 @@ class MaintenanceStrategy(Result):
 
     @property
     def doubt(self) -> str | None:
-        """Why the figures should not be trusted, or None."""
+        """Why the numbers should not be trusted, or None."""
         if self.effective_draws is not None and self.effective_draws < FEWEST_DRAWS:
             few = max(1, round(self.effective_draws))
             if self.is_bound:
@@ -122,7 +122,7 @@ class MaintenanceStrategy(Result):
         )
 
     def figures(self, names: tuple[str, ...] = SCALARS) -> dict[str, Any]:
-        """Return some figures by name, each followed by its standard error."""
+        """Return some estimates by name, each followed by its standard error."""
         return {key: getattr(self, key) for name in names for key in (name, f"{name}_error")}
 
     def to_frame(self) -> pd.DataFrame:
@@ -154,14 +154,14 @@ def strategy_of(measured: Measurement, row: int) -> MaintenanceStrategy:
         fields.update({name: convert(value), f"{name}_error": convert(error)})
 
     for name, parts in COSTS.items():
-        cost = measured.figures[row] @ (problem.prices * np.isin(np.arange(FIGURES), parts))
+        cost = measured.totals[row] @ (problem.prices * np.isin(np.arange(TOTALS), parts))
         put(name, max(cost.mean, 0.0), cost.error)
     for name, done in zip(
         SERIES["time"], (measured.inspections[row], measured.repairs[row]), strict=True
     ):
         put(name, np.clip(done.mean, 0.0, 1.0), done.error)
-    looks = measured.inspections[row] @ np.ones(problem.count)
-    put("expected_inspections", max(looks.mean, 0.0), looks.error)
+    inspected = measured.inspections[row] @ np.ones(problem.count)
+    put("expected_inspections", max(inspected.mean, 0.0), inspected.error)
     failed = measured.failed[row]
     chance = np.clip(failed.mean, SMALLEST_PROBABILITY, 1 - SMALLEST_PROBABILITY)
     bound = failed.mean < SMALLEST_PROBABILITY
@@ -193,8 +193,8 @@ def strategy_of(measured: Measurement, row: int) -> MaintenanceStrategy:
         effective_draws=_effective_draws(measured, row),
         relative_error=0.0 if problem.law.exact else float(max(errors)),
         per_draw=frozen(measured.per_draw[:, row]),
-        draw_numbers=measured.sample.rows,
-        draw_weights=measured.sample.shares,
+        draw_numbers=measured.sample.strata.index,
+        draw_weights=measured.sample.strata.weights,
         **fields,
     )
 
@@ -202,6 +202,5 @@ def strategy_of(measured: Measurement, row: int) -> MaintenanceStrategy:
 def _effective_draws(measured: Measurement, row: int) -> float | None:
     if measured.sample.problem.law.exact:
         return None
-    rows = np.unique(measured.sample.rows, return_inverse=True)[1]
-    parts = np.abs(np.bincount(rows, measured.sample.shares * measured.per_draw[:, row, 0]))
+    parts = np.abs(measured.sample.strata.weights * measured.per_draw[:, row, 0])
     return float(1 / ((parts / parts.sum()) ** 2).sum()) if parts.any() else 0.0

@@ -1,4 +1,7 @@
-"""Improves a strategy one intervention at a time, trying every rule at the price of one."""
+"""Improves a strategy one intervention at a time, trying every rule at the price of one.
+
+This is a fast path: it runs the recursion forwards for the masses, and backwards for their costs.
+"""
 
 from __future__ import annotations
 
@@ -51,12 +54,11 @@ def _arriving(block: Block, cuts: Array) -> dict[tuple[int, int], Array]:
     renewed = np.zeros((count + 1, block.shape[0], 1))
     renewed[0] = 1.0
     for start, details in enumerate(block.starts):
-        mass = details.weight * renewed[start]
-        for step in range(start, count):
-            arriving[start, step] = mass = mass * (details.interval > step)
-            taken = mass * details.repaired(step, cuts[:, step, None])[:, 0]
-            renewed[step + 1] += taken.sum(axis=1, keepdims=True)
-            mass = mass - taken
+        mass, steps = details.weight, list(range(start, count))
+        for step, left in zip(steps, details.follow(steps, cuts[:, None]), strict=True):
+            arriving[start, step] = renewed[start] * mass * (details.interval > step)
+            renewed[step + 1] += renewed[start] * (mass - left[:, 0]).sum(axis=1, keepdims=True)
+            mass = left[:, 0]
     return arriving
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.planning.maintenance.measure import Effort, aimed, measure
+from bayesinsp.planning.maintenance.measure import Effort, measure, proposal_for
 from bayesinsp.planning.maintenance.problem import FAILURE, Problem
 from bayesinsp.planning.maintenance.renewal import every_strategy, follow_all, pooled
 from bayesinsp.planning.maintenance.rules import NONE, REPAIR
@@ -53,8 +53,8 @@ class Bench:
         return self.best(times[acts], trial.cuts[None, acts]) if acts.any() else trial
 
     def trials(self, times: Array, strategies: Array) -> list[Trial]:
-        figures = pooled(self.points.at(self.problem.at(times)), strategies)
-        merits = _merits(self.problem, figures)
+        totals = pooled(self.points.at(self.problem.at(times)), strategies)
+        merits = _merits(self.problem, totals)
         return [Trial(merit, times, cuts) for merit, cuts in zip(merits, strategies, strict=True)]
 
     def leaders(self, times: Array) -> list[Trial]:
@@ -105,25 +105,25 @@ class Bench:
         return trial
 
 
-def _merits(problem: Problem, figures: Array) -> Array:
-    merits = np.log(np.maximum(figures @ problem.prices, 1e-300))
+def _merits(problem: Problem, totals: Array) -> Array:
+    merits = np.log(np.maximum(totals @ problem.prices, 1e-300))
     if problem.limit is None:
         return merits
-    ratios = figures[:, FAILURE] / (CLEARANCE * problem.limit)
+    ratios = totals[:, FAILURE] / (CLEARANCE * problem.limit)
     return merits + PENALTY * np.log(np.maximum(ratios, 1.0))
 
 
 def optimal_times(problem: Problem, rng: np.random.Generator, effort: Effort) -> Array:
     """Alternate between rules and times, from the problem's own times and from a coarse grid."""
     rough = Effort(min(effort.scale, 0.5), slack=3.0)
-    proposal = aimed(problem, problem.uniform, rng, effort)
+    proposal = proposal_for(problem, problem.uniform, rng, effort)
 
     def best_rules(times: Array) -> Array:
         candidates = search(problem.at(times), proposal, rng, rough)
         return candidates.cheapest(problem, 4, leeway=CLEARANCE)
 
     leaders = best_rules(problem.times)
-    proposal = aimed(problem, np.concatenate([leaders, problem.uniform[1:4]]), rng, effort)
+    proposal = proposal_for(problem, np.concatenate([leaders, problem.uniform[1:4]]), rng, effort)
     total = effort.points(problem, 2**18 if problem.law.draws > 1 else 2**17, 8e5, least=1024)
     bench = Bench(problem, Sample(problem, proposal, total, rng).points())
     equal = bench.active(problem.times, leaders)
@@ -143,7 +143,7 @@ def optimal_times(problem: Problem, rng: np.random.Generator, effort: Effort) ->
         best = bench.refined(changed)
     # The points that chose the times flatter them, so fresh ones decide whether they are kept.
     fresh = [measure(problem.at(one.times), one.cuts[None], rng, rough) for one in (best, equal)]
-    moved, unmoved = (_merits(problem, one.figures.mean) for one in fresh)
+    moved, unmoved = (_merits(problem, one.totals.mean) for one in fresh)
     return _padded(best.times, problem) if moved < unmoved - 1e-6 else problem.times
 
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from bayesinsp.core import limits
 from bayesinsp.core.arrays import Array, frozen
+from bayesinsp.core.batches import jackknife_error
 from bayesinsp.core.errors import InputError, TrustWarning, check_choice, check_probability
 from bayesinsp.core.result import TRUSTED_ERROR
 from bayesinsp.laws.base import LifeLaw
-from bayesinsp.planning.predictive import Predictive, jackknife_error
+from bayesinsp.planning.predictive import Predictive
 from bayesinsp.planning.schedule import barlow, steps
 from bayesinsp.planning.schedule.cost import expectations, expected_cost, tabulate_for_costs
 from bayesinsp.planning.schedule.result import Schedule

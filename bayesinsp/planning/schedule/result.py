@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array, frozen
+from bayesinsp.core.batches import jackknife_error
 from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.laws.base import LifeLaw
-from bayesinsp.planning.predictive import Predictive, jackknife_error
+from bayesinsp.planning.predictive import Predictive
 from bayesinsp.planning.schedule.cost import expectations, expected_cost, tabulate_for_costs
 from bayesinsp.planning.schedule.steps import hazard_ruler
 from bayesinsp.planning.schedule.timetable import Terms, Timetable

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from bayesinsp.baselines.minimax.rule import ApprovalTest
 from bayesinsp.core.text import counted
 from bayesinsp.planning.fleet import FleetChain, FleetProgramme
-from bayesinsp.planning.fleet.figures import FIGURES
+from bayesinsp.planning.fleet.criteria import CRITERIA
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.fleet import plots
 from bayesinsp.reporting.fleet.plots import Plans, figure_name
@@ -154,7 +154,7 @@ def _intervals_grid(plan: FleetProgramme, labels: Labels) -> Grid:
 
 def _figures_grid(plan: FleetProgramme) -> Grid:
     rows = []
-    for name in FIGURES:
+    for name in CRITERIA:
         if plan.rewards is not None or not name.startswith("gain"):
             estimate = plan.estimate(name)
             band = [f"{number(estimate.lower)} to {number(estimate.upper)}"] * plan.uncertain

@@ -43,7 +43,7 @@ def per_time(labels: Labels) -> str:
 
 
 def _figure_label(figure: str, labels: Labels, prefix: str = "") -> str:
-    unit = per_time(labels) if figure in ("failure_rate", "peak_hazard") else ""
+    unit = per_time(labels) if figure.endswith(("failure_rate", "peak_hazard")) else ""
     return axis_label((prefix + figure_name(figure)).capitalize(), unit)
 
 

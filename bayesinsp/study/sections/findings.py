@@ -21,8 +21,9 @@ from bayesinsp.data import Findings
 from bayesinsp.inference.fitting import Fit, load_fit
 from bayesinsp.inference.updating.model import ServiceData, ServiceModel, no_tests
 from bayesinsp.inference.updating.update import ServiceFit, updated
+from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.likelihoods.service.curve import informed
 from bayesinsp.likelihoods.service.histories import Histories
-from bayesinsp.likelihoods.service.inspection import Inspection, check_sizes
 from bayesinsp.planning.in_service import ServicePlan, service_plan
 from bayesinsp.planning.in_service.surprise import surprise
 from bayesinsp.reporting.findings import Change, cautions, findings_chapter
@@ -88,7 +89,7 @@ class FindingsSection(Section, FileTable):
         model: Any = context.specification
         histories = Histories.of(self.findings(context))
         if model.kind == "growth":
-            check_sizes(histories, model.form.critical_size, self.size_sd)
+            histories.check_sizes(model.form.critical_size, self.size_sd)
             context.require("growth", detection=True)
         else:
             histories.lifetimes()
@@ -114,7 +115,8 @@ class FindingsSection(Section, FileTable):
         sampler, data = context.study.sampler, ServiceData(tests, self.findings(context))
         options = {"seed": context.seed, "chains": sampler.chains, "draws": sampler.draws}
         start = saved or context.tested.fit
-        fit = updated(model, data, self._inspection(context), start, saved is not None, options)
+        curve = next(iter(context.detections.values()), None)
+        fit = updated(model, data, curve, self.size_sd, start, saved is not None, options)
         if saved is not None:
             progress.say(_reuse(fit, saved))
         evidence = Evidence(fit)
@@ -125,17 +127,15 @@ class FindingsSection(Section, FileTable):
                 evidence.skipped[method] = str(error)
         return evidence
 
-    def _inspection(self, context: Context) -> Inspection | None:
-        model: Any = context.specification
-        if model.kind != "growth":
-            return None
-        detection = next(iter(context.detections.values()))
-        return Inspection.of(detection, model.form.critical_size, self.size_sd)
+    def informed(self, context: Context, law: Any, detection: Any) -> Any:
+        """Return a growth law with the draws of an uncertain curve that the findings leave."""
+        return informed(law, detection, Histories.of(self.findings(context)), self.size_sd)
 
     def run(self, context: Context) -> Outcome:
         import pandas as pd
 
-        findings, inspection = self.findings(context), self._inspection(context)
+        findings, curve = self.findings(context), next(iter(context.detections.values()), None)
+        sized = isinstance(next(iter(context.laws.values())), CrackLaw)
         histories, changes = Histories.of(findings), _changes(context)
         reliability, notes = self._reliability(context)
         terms: dict[str, Any] = {"reliability": reliability, "size_sd": self.size_sd}
@@ -143,24 +143,24 @@ class FindingsSection(Section, FileTable):
 
         def planner(law: Any, detection: Any = None) -> _Sampled:
             plan = service_plan(law, findings, detection, **terms)
-            return _Sampled(plan, plan.relative_error if plan.law.draws == law.draws else 0.0)
+            return _Sampled(plan, plan.relative_error if plan.law.draws >= law.draws else 0.0)
 
-        sampled, skipped = context.plan(planner, detection=inspection is not None)
+        sampled, skipped = context.plan(planner, detection=sized)
         plans = {method: found.plan for method, found in sampled.items()}
         method, leading = next(iter(plans.items()))
         results = {method: _results(plan) for method, plan in plans.items()}
         before, earlier, check = context.tested.fit, None, None
         if before is not None:
             with suppress(InputError):  # the tests' draws may leave no room for these records
-                earlier = planner(before.law, context.law_and_detection(method)[1]).plan
+                earlier = planner(before.law, curve).plan
                 results[method]["before"] = _interval(earlier)
         if (law := next(iter(context.tested.laws.values()), None)) is not None:
-            check = surprise(law, histories, inspection)
+            check = surprise(law.paired(curve) if sized else law, histories, self.size_sd)
             results[method]["agreement"] = asdict(check) | {"contradicts": check.contradicts}
         fit: Any = context.fit
         if fit is not None:
             results[method] |= {"reweighted": fit.pareto_k is not None, "pareto_k": fit.pareto_k}
-            results[method]["likelihood_error"] = fit.specification.table_error
+            results[method]["likelihood_error"] = fit.specification.likelihood_error
         others = [plan.to_frame() for plan in plans.values()]
         every = pd.concat(others, keys=list(plans), names=["method"]).reset_index()
         return Outcome(
@@ -172,7 +172,7 @@ class FindingsSection(Section, FileTable):
             chapters=[
                 findings_chapter(plans, earlier, (before, fit), changes, check, context.labels)
             ],
-            warnings=[*cautions(leading, check), *notes, *_unused(findings, inspection)],
+            warnings=[*cautions(leading, check), *notes, *_unused(findings, sized)],
             doubts=[*leading.doubts, *(fit.doubts if fit else ())],
         )
 
@@ -248,15 +248,19 @@ def _baselines(context: Context, fit: ServiceFit) -> dict[str, Callable[[], Any]
         raise InputError(reason)
 
     assert context.study.model is not None
-    if fit.specification.inspection is None:
+    if fit.specification.curve is None:
         model: Any = context.specification
         lives = fit.data.lifetimes
         nodes = partial(pivotal_nodes, lives, model.family, known=model.known)
         return {**context.study.model.baselines(model, lives), "pivotal": nodes}
     reason = context.tested.skipped.get("plugin", "there are no tests to estimate from")
+    curve: Any = context.detections.get("plugin", context.detections.get("known"))
+    if "plugin" in context.tested.others and curve is None:
+        reason = "the detection curve has no estimate"
+    usable = "plugin" in context.tested.others and curve is not None
     return {
         "pivotal": lambda: refuse("findings from service have no exact pivot"),
-        "plugin": lambda: most_likely(fit) if "plugin" in context.tested.others else refuse(reason),
+        "plugin": lambda: most_likely(fit, curve) if usable else refuse(reason),
     }
 
 
@@ -297,10 +301,10 @@ def _results(plan: ServicePlan) -> dict[str, Any]:
     return _interval(plan) | terms | {"in_service": plan.in_service, "units": units}
 
 
-def _unused(findings: Findings, inspection: Inspection | None) -> list[str]:
+def _unused(findings: Findings, sized: bool) -> list[str]:
     measured = ~np.isnan(findings.size)
     reason = "a lifetime model knows no crack sizes"
-    if inspection is not None:
+    if sized:
         measured &= findings.result == "failed"
         reason = "a unit is taken to fail at the model's own critical size"
     rows = np.flatnonzero(measured)

@@ -12,8 +12,8 @@ from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet import FleetChain, FleetPlanner, FleetProgramme, Rewards, fleet_chain
-from bayesinsp.planning.fleet.figures import FIGURES
-from bayesinsp.planning.fleet.planner import SEARCH_TO
+from bayesinsp.planning.fleet.criteria import CRITERIA
+from bayesinsp.planning.fleet.terms import SEARCH_TO
 from bayesinsp.reporting.fleet.chapter import Verdicts, fleet_chapter
 from bayesinsp.reporting.style import METHOD_NAMES
 from bayesinsp.study.parts import Outcome, Section
@@ -59,7 +59,7 @@ class FleetSection(Section):
 
     service_life: Positive = Field(description="The age at which a unit is retired.")
     max_failure_rate: Positive | None = Field(
-        None, description="The limit on failures per unit of time in service."
+        None, description="The limit on failures over the time that units really serve."
     )
     max_failure_probability: Probability | None = Field(
         None, description="The limit on the probability that a new unit ends in failure."
@@ -123,7 +123,7 @@ class FleetSection(Section):
         judged = self._under_posterior(context, plans)
         results = {method: _results(plan) for method, plan in plans.items()}
         for method, chain in judged.items():
-            for name in ("failure_rate", "failure_probability"):
+            for name in ("failure_rate", "served_failure_rate", "failure_probability"):
                 estimate = chain.estimate(name)
                 results[method][f"posterior_{name}"] = estimate.mean
                 results[method][f"posterior_{name}_error"] = estimate.error
@@ -201,14 +201,14 @@ class FleetSection(Section):
 
 def _results(plan: FleetProgramme) -> dict[str, Any]:
     figures: dict[str, Any] = {}
-    for name in FIGURES:
+    for name in CRITERIA:
         estimate = plan.estimate(name)
         figures[name] = estimate.mean
         figures |= {f"{name}_{end}": getattr(estimate, end) for end in ("error", "lower", "upper")}
     if plan.planner.limit is not None:
         figures["exceedance_probability"] = plan.exceedance_probability
         figures["exceedance_probability_error"] = plan.exceedance_probability_error
-    kept = list(figures) if plan.uncertain else list(FIGURES)
+    kept = list(figures) if plan.uncertain else list(CRITERIA)
     table = plan.by_inspections[kept].to_dict("index")
     return {
         "inspections": plan.inspections,

@@ -158,12 +158,11 @@ def _fleet(context: Context, plan: Any, stated: Any) -> dict[str, Any]:
     if plan.times != stated.times:
         laws = context.law_and_detection("bayes")
         chain = fleet_chain(*laws, times=stated.times, service_life=stated.service_life)
-    estimate = chain.estimate(figure)
-    return {
-        "inspections": plan.inspections,
-        "meets_limit": plan.meets_limit,
-        **_pair(f"plan_{figure}", estimate.mean, estimate.error),
-    }
+    found = {"inspections": plan.inspections, "meets_limit": plan.meets_limit}
+    for name in dict.fromkeys([figure, figure.removeprefix("served_")]):
+        estimate = chain.estimate(name)
+        found |= _pair(f"plan_{name}", estimate.mean, estimate.error)
+    return found
 
 
 def _maintenance(context: Context, plan: Any, stated: Any) -> dict[str, Any]:

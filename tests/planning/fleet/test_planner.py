@@ -44,7 +44,7 @@ def test_the_gain_decides_when_it_asks_for_more_than_safety():
 @pytest.mark.parametrize(
     ("key", "figure", "limit"),
     [
-        ("max_failure_rate", "failure_rate", 1e-8),
+        ("max_failure_rate", "served_failure_rate", 1e-8),
         ("max_failure_probability", "failure_probability", 2e-3),
         ("max_hazard", "peak_hazard", 1e-7),
     ],
@@ -68,16 +68,18 @@ def test_a_lucky_small_count_is_passed_over_if_a_larger_one_fails():
 
 def test_a_limit_within_two_standard_errors_takes_the_safer_count():
     law = one_test()
-    nine = plan_for(law, inspections=9).estimate("failure_rate")
-    assert plan_for(law, max_failure_rate=nine.mean + nine.error).inspections == 10
+    nine = plan_for(law, inspections=9).estimate("served_failure_rate")
+    close = plan_for(law, max_failure_rate=nine.mean + nine.error)
+    assert close.inspections == 10
+    assert close.relative_error > 2 * nine.error / nine.mean  # so that a study samples on
     assert plan_for(law, max_failure_rate=nine.mean + 3 * nine.error).inspections == 9
 
 
 def test_four_well_placed_inspections_do_the_work_of_nine():
     assert plan_for(one_test(), max_failure_rate=1e-6).inspections == 9
-    plan = plan_for(one_test(), max_failure_rate=1e-6, spacing="optimal")
-    assert plan.inspections == 4
-    assert plan.failure_rate < 1e-6
+    plan = plan_for(one_test(1_000_000), max_failure_rate=1e-6, spacing="optimal")
+    assert plan.inspections == 4  # which come within 2% of the limit
+    assert plan.served_failure_rate < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from bayesinsp.core.errors import TrustWarning
+from bayesinsp.integration.estimate import CHOICE
 from bayesinsp.laws.inspection.detection import (
     DetectionCurve,
     ExponentialDetection,
@@ -13,7 +14,7 @@ from bayesinsp.laws.inspection.detection import (
 )
 from bayesinsp.planning.fleet import fleet_chain, fleet_programme
 from bayesinsp.planning.fleet.ensemble import Ensemble
-from bayesinsp.planning.fleet.population import JUDGING, LISTING, SCANNING, Population
+from bayesinsp.planning.fleet.selection import JUDGING, LISTING, SCANNING, Fleet
 from tests.planning.fleet.aircraft import (
     LIFE,
     MEAN,
@@ -68,9 +69,9 @@ def test_the_interval_and_the_chance_of_exceeding_follow_the_posterior():
     )
 
     def rate(mean):
-        return chain_of(aircraft(mean)).failure_rate
+        return chain_of(aircraft(mean)).served_failure_rate
 
-    estimate, posterior = plan.estimate("failure_rate"), stats.norm(MEAN, SCATTER)
+    estimate, posterior = plan.estimate("served_failure_rate"), stats.norm(MEAN, SCATTER)
     means = posterior.ppf((np.arange(400) + 0.5) / 400)
     assert estimate.mean == pytest.approx(np.mean([*map(rate, means)]), abs=4 * estimate.error)
     assert estimate.upper == pytest.approx(rate(posterior.ppf(0.975)), rel=0.03)
@@ -95,21 +96,23 @@ def test_the_stated_error_is_the_scatter_between_correlated_chains():
 def test_a_few_draws_stand_for_all_within_their_stated_error(effort):
     law, detection = uncertain_weld(8_000), ThresholdDetection(6)
     edges = np.array([0.0, 3, 7, 12, 20])
-    every = Ensemble(law, detection, 55, None, shifted=True).figures([edges])["failure_rate"]
-    sample = Population(law, detection, 20).sample(effort, edges)
-    some, strata = sample.ensemble.figures([edges])["failure_rate"], sample.strata
+    every = Ensemble(law.paired(detection), 55, None, shifted=True).criteria([edges])[
+        "failure_rate"
+    ]
+    sample = Fleet(law, detection, 20).select(effort, edges)
+    some = sample.ensemble.criteria([edges])["failure_rate"][:, 0]
+    estimate = sample.average(some)
     assert len(some) < law.draws / 4
-    assert (
-        abs(strata.mean(some) - every.mean()) < 4 * strata.choice_error(some) + 1e-3 * every.mean()
-    )
+    error = np.linalg.norm(estimate.rows[CHOICE])
+    assert abs(estimate.mean - every.mean()) < 4 * error + 1e-3 * every.mean()
 
 
 def test_the_rules_under_a_posterior_agree_with_much_finer_ones():
     rng, edges = np.random.default_rng(3), np.array([0.0, 3, 7, 12, 20])
     curve = DetectionCurve(rng.normal(1.8, 0.1, 16), rng.uniform(0.3, 0.5, 16))
-    used = Population(uncertain_weld(16), curve, 20).sample(JUDGING, edges).ensemble
+    used = Fleet(uncertain_weld(16), curve, 20).select(JUDGING, edges).ensemble
     finer = replace(used, units=987, mesh=replace(used.mesh, fineness=2 * used.mesh.fineness))
-    ours, theirs = used.figures([edges]), finer.figures([edges])
+    ours, theirs = used.criteria([edges]), finer.criteria([edges])
     for name in ("failure_rate", "mean_life"):
         changes = (ours[name] - theirs[name])[:, 0] / theirs[name].mean()
         assert abs(changes.mean()) < 3 * stats.sem(changes) + 1e-3  # each draw's lattice is random
@@ -122,9 +125,12 @@ def test_a_rate_that_rests_on_a_few_draws_is_not_trusted():
 
 
 def test_memory_does_not_grow_with_draws_times_inspections():
-    ensemble, edges = Ensemble(one_test(50_000), THRESHOLD, 1, None), np.linspace(0, LIFE, 202)
+    ensemble, edges = (
+        Ensemble(one_test(50_000).paired(THRESHOLD), 1, None),
+        np.linspace(0, LIFE, 202),
+    )
     tracemalloc.start()
-    ensemble.figures([edges])
+    ensemble.criteria([edges])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50_000 * 201 * 8 / 3

@@ -104,5 +104,5 @@ def test_bad_settings_are_refused_by_name(ship, planner, change, message):
 
 
 def test_laws_in_the_wrong_order_are_refused(ship, planner):
-    with pytest.raises(InputError, match="needs a GrowthLaw"):
+    with pytest.raises(InputError, match="needs a crack growth law"):
         planner(ship.detection, LAW)

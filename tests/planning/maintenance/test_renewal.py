@@ -6,8 +6,8 @@ from bayesinsp.laws.growth.geometry import TableGeometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionCurve, ThresholdDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner, maintenance_plan
-from bayesinsp.planning.maintenance.measure import FULL, aimed, measured_on
-from bayesinsp.planning.maintenance.renewal import every_strategy, follow, follow_all
+from bayesinsp.planning.maintenance.measure import FULL, measured_on, proposal_for
+from bayesinsp.planning.maintenance.renewal import courses, every_strategy, follow_all
 from bayesinsp.planning.maintenance.sample import Sample
 
 
@@ -64,7 +64,7 @@ def test_replacements_share_their_draw_without_bias_from_few_points(ship):
     planner = MaintenancePlanner(**ship.costs, interventions=3)
     problem = planner._problem(exponential(log_rate_mean=means, exact=True), ship.detection)
     rng, cuts = np.random.default_rng(0), problem.uniform[1:2]
-    sample = Sample(problem, aimed(problem, cuts, rng, FULL), 2**17, rng, fewest=4)
+    sample = Sample(problem, proposal_for(problem, cuts, rng, FULL), 2**17, rng, fewest=4)
     found = measured_on(sample, cuts).failures
     one_interval = special.ndtr((means - np.log(np.log(250) / 5)) / 0.3)
     assert sample.size <= 8
@@ -78,8 +78,8 @@ def test_all_strategies_at_once_equal_each_alone(ship):
     )
     problem = planner._problem(ship.law(log10_c_mean=[-12.7, -12.4]), ship.detection)
     rng = np.random.default_rng(0)
-    block = Sample(problem, aimed(problem, problem.uniform, rng, FULL), 2000, rng).whole()
-    alone = follow(block, every_strategy(problem.options, 3)).figures
+    block = Sample(problem, proposal_for(problem, problem.uniform, rng, FULL), 2000, rng).whole()
+    alone = courses(block, every_strategy(problem.options, 3)).totals
     np.testing.assert_allclose(follow_all(block, problem.options), alone, rtol=1e-9, atol=1e-13)
 
 

@@ -7,7 +7,7 @@ from scipy import optimize, special
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.planning.maintenance import MaintenancePlanner
-from bayesinsp.planning.maintenance.measure import FULL, aimed
+from bayesinsp.planning.maintenance.measure import FULL, proposal_for
 from bayesinsp.planning.maintenance.sample import Sample
 from bayesinsp.planning.maintenance.search import LocalSearch, exhaustive
 
@@ -25,7 +25,7 @@ def both_searches(ship, seed, count, thresholds):
     )
     law = ship.law(log10_c_mean=rng.uniform(-12.9, -12.4))
     problem = planner._problem(law, ship.detection)
-    sample = Sample(problem, aimed(problem, problem.uniform, rng, FULL), 4096, rng)
+    sample = Sample(problem, proposal_for(problem, problem.uniform, rng, FULL), 4096, rng)
     return sample, exhaustive(sample)
 
 
@@ -35,7 +35,7 @@ def shortfall(sample, every, limit=None):
     local = LocalSearch(sample.points().at(problem))
     local.cheapest()
     costs = [
-        (found.figures @ problem.prices)[found.figures[:, 0] <= (limit or 1.1)].min()
+        (found.totals @ problem.prices)[found.totals[:, 0] <= (limit or 1.1)].min()
         for found in (local.candidates(), every)
     ]
     return costs[0] / costs[1] - 1
@@ -49,8 +49,8 @@ def shortfall(sample, every, limit=None):
 def test_the_local_search_comes_near_the_exhaustive_one(ship, seed, count, thresholds):
     sample, every = both_searches(ship, seed, count, thresholds)
     assert -1e-9 < shortfall(sample, every) < 0.005
-    cheapest = every.figures[(every.figures @ sample.problem.prices).argmin()]
-    limit = np.sqrt(cheapest[0] * every.figures[:, 0].min()) * 1.001
+    cheapest = every.totals[(every.totals @ sample.problem.prices).argmin()]
+    limit = np.sqrt(cheapest[0] * every.totals[:, 0].min()) * 1.001
     assert -1e-9 < shortfall(sample, every, limit) < 0.03
 
 

@@ -1,4 +1,4 @@
-"""Where the integration points go: a mixture of normals over a new detail's normal scores."""
+"""Importance sampling of a new unit's scores, from normals that cover its failures."""
 
 from __future__ import annotations
 
@@ -9,15 +9,13 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.laws.growth.nodes import lattice
 
 WIDE = 3.0  # the deviation of the component that finds failures wherever they are
 TYPICAL_SHARE, WIDE_SHARE = 0.3, 0.06
 COMPONENTS = 5
 FITTED_POINTS = 1500
 CHUNK = 8000  # points made at once, which stay in the processor's cache
-# Steps whose multiples fill the unit interval and the unit square evenly: the inverse powers of
-# the golden ratio and of the plastic number.
-STEPS = {1: (), 2: (0.6180339887498949,), 3: (0.7548776662466927, 0.5698402909980532)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +32,7 @@ class Proposal:
         return cls(
             np.array([TYPICAL_SHARE, 1 - TYPICAL_SHARE]),
             np.zeros((2, dimensions)),
-            np.stack([identity, WIDE**2 * identity]),
+            np.stack([identity, min(WIDE, 1 + 6 / dimensions) ** 2 * identity]),
         )
 
     @classmethod
@@ -71,14 +69,10 @@ class Proposal:
         return np.concatenate(scores, axis=1), np.concatenate(weights)
 
     def _points(self, shifts: Array, count: int) -> tuple[Array, Array]:
-        index = np.arange(count)
-        first = (index + shifts[:, :1]) / count
+        uniform = lattice(shifts, count)
         edges = np.append(0.0, np.cumsum(self.shares))
-        component = np.searchsorted(edges[1:-1], first, side="right")
-        uniform = [(first - edges[component]) / self.shares[component]]
-        for axis, step in enumerate(STEPS[self.dimensions], start=1):
-            turns = index * step + shifts[:, axis, None]
-            uniform.append(turns - np.floor(turns))
+        component = np.searchsorted(edges[1:-1], uniform[0], side="right")
+        uniform[0] = (uniform[0] - edges[component]) / self.shares[component]
         normal = special.ndtri(np.clip(uniform, 1e-16, 1 - 1e-16))
         scores = np.empty(normal.shape)
         for row in range(self.dimensions):
@@ -87,7 +81,7 @@ class Proposal:
                 scores[row] += self._factors[:, row, axis][component] * normal[axis]
         flat = scores.reshape(self.dimensions, -1)
         weights = np.exp(-0.5 * (flat**2).sum(axis=0)) / self.densities(flat).sum(axis=0)
-        return scores, weights.reshape(first.shape) / count
+        return scores, weights.reshape(component.shape) / count
 
     def densities(self, scores: Array) -> Array:
         """Return each component's part of the density, without the powers of 2 pi."""

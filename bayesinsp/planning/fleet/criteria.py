@@ -1,4 +1,4 @@
-"""The figures by which a programme is judged, for each draw."""
+"""The criteria by which a programme is judged, for each draw."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_positive
-from bayesinsp.planning.fleet.sums import Sums
+from bayesinsp.integration.intervals import Sums
 
-RISKS = ("failure_rate", "failure_probability", "peak_hazard")
+RISKS = ("failure_rate", "served_failure_rate", "failure_probability", "peak_hazard")
 GAINS = ("gain_per_time", "gain_per_step")
-FIGURES = (*RISKS, *GAINS, "mean_life")
+CRITERIA = (*RISKS, *GAINS, "mean_life")
 FEWEST_IN_SERVICE = 1e-9  # the hazard is not counted at ages that a smaller share of units reach
 
 
@@ -38,13 +38,13 @@ class Rewards:
             if name.endswith("share") and value > 1:
                 raise InputError(f"{name} is {value!r}. Give a share from 0 to 1 (0.05 for 5%).")
 
-    def per_cycle(self, lengths: Array, passed: Array, failed: Array, found: Array) -> Array:
-        """Return the mean reward from one new unit to the next; arrays are (intervals, draws)."""
+    def per_cycle(self, lengths: Array, sums: Sums) -> Array:
+        """Return the mean reward from one new unit to the next, for each draw."""
         income = self.income_per_time * lengths
         return (
-            (income - self.inspection_cost) @ passed
-            + (self.failure_income_share * income - self.failure_cost) @ failed
-            + (self.detection_income_share * income) @ found
+            sums.passed @ (income - self.inspection_cost)
+            + sums.failed @ (self.failure_income_share * income - self.failure_cost)
+            + sums.found @ (self.detection_income_share * income)
             - self.replacement_cost
         )
 
@@ -55,13 +55,8 @@ def checked_rewards(rewards: Rewards | None) -> Rewards | None:
     return rewards
 
 
-def entering(sums: Sums) -> Array:
-    """Return the probability that a new unit starts each interval, as (intervals, draws)."""
-    return np.vstack([np.ones(sums.passed.shape[1]), sums.passed[:-1]])
-
-
 def hazard(sums: Sums) -> Array:
-    """Return the density of failure among the units still in service, as (ages, draws)."""
+    """Return the density of failure among the units still in service, as (draws, ages)."""
     assert sums.density is not None
     assert sums.in_service is not None
     counted = sums.in_service >= FEWEST_IN_SERVICE
@@ -79,21 +74,21 @@ def hazard_ages(edges: Array, count: int) -> Array:
     return np.unique(np.concatenate(pieces))
 
 
-def figures(sums: Sums, edges: Array, rewards: Rewards | None) -> dict[str, Array]:
-    """Return each figure as (draws,). The peak hazard is absent unless `sums` holds ages."""
-    lengths, starts = np.diff(edges), entering(sums)
-    probability, life = sums.failed.sum(axis=0), lengths @ starts
-    reward = np.zeros(life.shape)
-    if rewards is not None:
-        found = starts - sums.passed - sums.failed
-        reward = rewards.per_cycle(lengths, sums.passed, sums.failed, found)
+def criteria(sums: Sums, edges: Array, rewards: Rewards | None) -> dict[str, Array]:
+    """Return each criterion that `sums` holds enough for, as (draws,)."""
+    lengths, starts = np.diff(edges), sums.entering
+    probability, life = sums.failed.sum(axis=1), starts @ lengths
+    reward = np.zeros(life.shape) if rewards is None else rewards.per_cycle(lengths, sums)
     values = {
         "failure_rate": probability / life,
         "failure_probability": np.minimum(probability, 1.0),
         "gain_per_time": reward / life,
-        "gain_per_step": reward / (starts.sum(axis=0) + 1),
+        "gain_per_step": reward / (starts.sum(axis=1) + 1),
         "mean_life": life,
     }
+    if sums.failed_age is not None:  # a unit that has failed serves no longer
+        served = life - sums.failed @ edges[1:] + sums.failed_age.sum(axis=1)
+        values["served_failure_rate"] = probability / served.clip(1e-12 * life, life)
     if sums.density is not None:
-        values["peak_hazard"] = hazard(sums).max(axis=0)
+        values["peak_hazard"] = hazard(sums).max(axis=1)
     return values

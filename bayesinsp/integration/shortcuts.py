@@ -1,0 +1,108 @@
+"""Fast paths behind `Intervals`. A property test holds each to the plain recursion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesinsp.core.arrays import Array
+from bayesinsp.integration.cells import between, gauss_points, mean_lives
+from bayesinsp.integration.intervals import NO_CHANCE, Intervals, Mesh, Sums
+from bayesinsp.laws.growth.cohort import DamageCohort
+from bayesinsp.laws.growth.paths import Cohort, Paths
+from bayesinsp.laws.inspection.detection import DetectionLaw
+
+TABLE_POINTS = 160
+TABLE_REACH = 12.0  # the miss probability is tabulated to within exp(-this) of the end of life
+FAR = 1e4  # stands for an infinite pace, so that differences stay numbers
+
+
+def fastest(cohort: Cohort, detection: DetectionLaw, weights: Array, mesh: Mesh) -> Intervals:
+    """Return the fastest way to sum these units' intervals that holds for them."""
+    if (threshold := detection.threshold()) is not None:
+        return ThresholdIntervals(cohort, detection, weights, mesh, threshold)
+    if isinstance(cohort, DamageCohort) and not detection.jumps().size:
+        return TabulatedIntervals(cohort, detection, weights, mesh)
+    return Intervals(cohort, detection, weights, mesh)
+
+
+@dataclass(frozen=True, eq=False)
+class ThresholdIntervals(Intervals):
+    """Cracks that are found for certain from one size on: each mass is one cell's probability."""
+
+    threshold: Array
+
+    def sums(self, edges: Array, ages: Array | None = None, *, timed: bool = False) -> Sums:
+        cohort, ends = self.cohort, edges[1:]
+        seen, fails = cohort.pace_to(self.threshold, ends), cohort.pace_to(np.inf, ends)
+        unseen = np.concatenate([np.full((*seen.shape[:2], 1), np.inf), seen[..., :-1]], axis=-1)
+        gaps = np.flatnonzero((fails < unseen).any(axis=(0, 1)))  # where a crack can slip through
+        low, high = cohort.scores(fails[..., gaps]), cohort.scores(unseen[..., gaps])
+        failing = between(low, high)
+
+        def spread(values: Array) -> Array:
+            result = np.zeros((len(self.weights), len(ends)))
+            result[:, gaps] = self.pooled(values)
+            return result
+
+        sums = Sums(self.pooled(special.ndtr(cohort.scores(seen))), spread(failing))
+        if timed:
+            lives = mean_lives(cohort, *np.broadcast_arrays(low, np.maximum(low, high)))
+            sums = replace(sums, failed_age=spread(failing * np.fmin(lives, ends[gaps])))
+        if ages is None:
+            return sums
+        fails, unseen = cohort.pace_to(np.inf, ages), unseen[..., np.searchsorted(ends, ages)]
+        return replace(
+            sums,
+            density=self.pooled(self.density(ages) * (fails <= unseen)),
+            in_service=self.pooled(special.ndtr(cohort.scores(np.minimum(fails, unseen)))),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedIntervals(Intervals):
+    """Under da/dt = Q g(a), a crack's size depends only on the share of its life that has passed.
+
+    That share stands for the size, and each unit's miss probability is tabulated once against it.
+    For a crack that stops under the stress intensity threshold, "life" is the age at which it
+    stops.
+    """
+
+    cohort: DamageCohort
+
+    @cached_property
+    def _span(self) -> Array:
+        return replace(self.cohort, log_failure_size=self.cohort.log_last_size).span
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        places = np.linspace(0, 1, TABLE_POINTS * self.mesh.fineness)
+        damages = np.minimum(self._span, 1e300)[..., None] * -np.expm1(-TABLE_REACH * places**2)
+        table = np.maximum(self.detection.log_miss(self.cohort.size_after(damages)), NO_CHANCE)
+        return table, np.diff(table, append=table[..., -1:])
+
+    def missed(self, sizes: Array) -> Array:
+        table, slopes = self._table
+        depth = -np.log1p(-np.minimum(sizes, 1 - 1e-9))
+        places = np.sqrt(np.minimum(depth / TABLE_REACH, 1.0)) * (table.shape[-1] - 1)
+        index = places.astype(np.intp)
+        logs = slopes.take(index, axis=-1)
+        logs *= places - index
+        logs += table.take(index, axis=-1)
+        return np.exp(logs, out=logs)
+
+    def paths(self, ends: Array, log_lives: Array) -> tuple[Paths, Array]:
+        with np.errstate(divide="ignore"):
+            log_span = np.log(self._span).clip(-FAR, FAR)[..., None]
+        paces, masses = gauss_points(self.cohort, log_span - log_lives[::-1])
+        lives = np.exp(log_span[0, 0] - paces[0, 0])
+        lives[-1] = ends[0] / 2  # the tail that fails before the first inspection
+        return self.failing_at(lives), masses
+
+    def failing_at(self, ages: Array) -> Paths:
+        never = np.isinf(self.cohort.span)[..., None]
+        lives = np.where(never, np.inf, ages) if never.any() else ages[None, None]
+        return Paths(lives, lambda age: age / ages)
