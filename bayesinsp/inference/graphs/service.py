@@ -18,6 +18,6 @@ def build(data: Data, names: Sequence[tuple[str, bool]], scores: Sequence[str]) 
     squeezed = squeeze * pt.arcsinh((data["emulator_whitening"] * point).sum(axis=1))
     squares = pt.square(data["emulator_knots"] - squeezed).sum(axis=1) + 1e-30
     ones = pt.concatenate([pt.ones(1, "float64"), squeezed])
-    fall = (data["emulator_weights"] * squares * pt.sqrt(squares)).sum()
+    fall = -(data["emulator_weights"] * pt.square(squares) * pt.sqrt(squares)).sum()
     fall += (data["emulator_quadratic"] * ones * ones[:, None]).sum()
     pm.Potential("findings", ceiling - pt.softplus(bend * pt.sinh(fall) + headroom))

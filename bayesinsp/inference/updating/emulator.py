@@ -14,8 +14,8 @@ import numpy as np
 from bayesinsp.core.arrays import Array, blocks
 from bayesinsp.inference.program import Program, Stage
 
-SQUEEZE = 5.0  # in deviations of the points; beyond it distances count by their logarithm
-BEND = 12.0  # the same for a fall of the log likelihood from its top
+SQUEEZE = 10.0  # in deviations of the points; beyond it distances count by their logarithm
+BEND = 40.0  # the same for a fall of the log likelihood from its top
 HEADROOM = 7.0  # the most that the emulator rises above that top
 SMOOTHING = (1e-8, 1e-5, 1e-3, 0.1, 10.0)
 STRETCH = 1.8  # of the outermost guide points, away from the middle
@@ -112,4 +112,4 @@ def _squeezed(points: Array, whitening: Array) -> Array:
 
 def _kernel(points: Array, knots: Array) -> Array:
     squares = (points**2).sum(axis=1)[:, None] + (knots**2).sum(axis=1) - 2 * points @ knots.T
-    return np.maximum(squares, 0.0) * np.sqrt(np.abs(squares))
+    return -(squares**2) * np.sqrt(np.abs(squares))

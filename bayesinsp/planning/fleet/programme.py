@@ -60,7 +60,9 @@ class FleetProgramme(FleetChain):
         fewer, limit = self.inspections - 1, self.planner.limit
         chosen = self.planner.times is None and self.planner.inspections is None
         if chosen and limit and self.inspections_for_gain <= fewer:
-            estimate = self._selection.average(self._search.judged(fewer)[self.planner.figure][:, 0])
+            estimate = self._selection.average(
+                self._search.judged(fewer)[self.planner.figure][:, 0]
+            )
             if abs(estimate.mean - limit) < MARGIN * estimate.error:
                 return max(super().relative_error, UNDECIDED * float(estimate.draw_error) / limit)
         return super().relative_error
