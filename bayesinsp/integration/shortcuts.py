@@ -99,7 +99,7 @@ class TabulatedIntervals(Intervals):
             log_span = np.log(self._span).clip(-FAR, FAR)[..., None]
         paces, masses = gauss_points(self.cohort, log_span - log_lives[::-1])
         lives = np.exp(log_span[0, 0] - paces[0, 0])
-        lives[-1] = ends[0] / 2  # the tail that fails before the first inspection
+        lives[-1] /= 2  # the tail that fails before the first edge
         return self.failing_at(lives), masses
 
     def failing_at(self, ages: Array) -> Paths:

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
@@ -7,6 +8,7 @@ import pytest
 import bayesinsp as bi
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1" / "lifetime"
+KINDS = sorted(FIXTURES.parent.iterdir())
 MODEL = bi.LifetimeModel(prior="reference")
 
 
@@ -38,6 +40,41 @@ def test_the_files_of_format_1_open_whole_and_give_their_plan(saved):
     for key, value in stored["schedule"]["bayes"].items():
         assert again["schedule"]["bayes"][key] == pytest.approx(value, rel=1e-4, abs=1e-9)
     assert stored.keys() - {"files"} <= again.to_dict().keys()
+
+
+def numbers(tree, path=""):
+    """Yield each number of a results tree that has a Monte Carlo error, with its path and that."""
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from numbers(value, f"{path}{key}.")
+        elif isinstance(value, float) and f"{key}_error" in tree:
+            yield f"{path}{key}", (value, tree[f"{key}_error"])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # their chains are short
+@pytest.mark.parametrize("folder", KINDS, ids=lambda folder: folder.name)
+def test_every_kind_of_fit_in_format_1_opens_whole(folder, tmp_path):
+    fit = bi.load_fit(folder / "posterior.nc")
+    with h5py.File(folder / "posterior.nc") as file:
+        for name in fit.specification.free:
+            assert np.array_equal(fit.idata.posterior[name], file["posterior"][name])
+    fit.save(tmp_path / "again.nc")
+    for name, draws in bi.load_fit(tmp_path / "again.nc").values.items():
+        assert np.array_equal(draws, fit.values[name])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("folder", KINDS, ids=lambda folder: folder.name)
+def test_every_kind_of_fit_in_format_1_plans_as_it_did(folder):
+    stored = dict(numbers(bi.load_results(folder)))
+    again = bi.Study.load(folder / "study.toml").run(posterior=folder / "posterior.nc")
+    planned = dict(numbers(again.to_dict()))
+    assert stored
+    for path, (value, error) in stored.items():
+        if "findings" in folder.name:  # which are sampled anew, as these chains are too short
+            error = 4 * np.hypot(error, planned[path][1])
+        assert planned[path][0] == pytest.approx(value, rel=2e-3, abs=error), path
 
 
 def test_a_newer_format_is_refused(saved, tmp_path):

@@ -55,6 +55,24 @@ def test_a_clear_inspection_cuts_off_the_fast_cracks():
     assert unit.interval_probability == pytest.approx(0.01, rel=1e-3)
 
 
+def test_an_uncertain_curve_is_shared_by_a_units_inspections():
+    """Averaging the curve first, as if each inspection had its own, would give 9.4e-5."""
+    law = bi.GrowthLaw("exponential", **GROWTH | {"log_rate_mean": -8.5885, "log_rate_sd": 0.346})
+    ages, shares = np.arange(4_000, 20_001, 4_000), (np.arange(2_000) + 0.5) / 2_000
+    locations = np.random.default_rng(0).permutation(stats.norm.ppf(shares, math.log(5), 0.5))
+    scores = np.linspace(-7, 7, 2_801)
+    rates = np.exp(-8.5885 + 0.346 * scores)
+    missed = np.ones((len(locations), len(rates)))
+    for age in ages:
+        missed *= stats.logistic.sf(math.log(0.286) + rates * age, locations[:, None], 0.4)
+    left = np.cumsum(missed.mean(axis=0) * stats.norm.pdf(scores))
+    left = (left + np.append(0, left[:-1])) / 2
+    risk = 1 - np.interp(SPAN / 24_000, rates, left) / np.interp(SPAN / 20_000, rates, left)
+    findings, curve = bi.Findings(["A"] * 5, ages, ["clear"] * 5), bi.DetectionCurve(locations, 0.4)
+    plan = bi.service_plan(law, findings, curve, reliability=0.99, service_life=24_000)
+    assert plan.figures["failure_probability"][0] == pytest.approx(risk, rel=2e-3)
+
+
 def test_cracked_and_failed_units_leave_the_fleet_and_a_repaired_one_starts_anew():
     findings = bi.Findings(
         ["new", "cracked", "lost"],

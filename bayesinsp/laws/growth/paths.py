@@ -18,7 +18,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.laws.standard import NORMAL
 
 REACH = 9.0  # in normal scores, of the search for a pace; 1e-19 of the probability lies beyond
-HALVINGS, SECANTS = 8, 8
+HALVINGS, MOST_STEPS, CLOSE = 5, 24, 1e-7
 
 
 def aligned(*values: ArrayLike) -> list[Array]:
@@ -141,10 +141,12 @@ def _root(rising: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
     under, over = rising(low), rising(high)
     end = np.where(under >= 0, -REACH, np.where(over < 0, REACH, np.nan))
     rose = np.zeros(end.shape, dtype=bool)
-    for step in range(HALVINGS + SECANTS):
+    for step in range(MOST_STEPS):
         smooth = (step >= HALVINGS) & (over - under < 1e2) & (over > under)
         middle = low + np.where(smooth, under / (under - over), 0.5).clip(0, 1) * (high - low)
         value = rising(middle)
+        if ((np.abs(value) < CLOSE) | ~np.isnan(end)).all():
+            break
         rises = value >= 0
         damping = np.where((rises == rose) & (step > HALVINGS), 0.5, 1.0)
         low, under = np.where(rises, low, middle), np.where(rises, damping * under, value)

@@ -91,7 +91,11 @@ class _Block:
 
     @cached_property
     def masses(self) -> Array:
-        return self.cells.weights * probabilities(self.scores)
+        masses = self.cells.weights * probabilities(self.scores)
+        if self.cells.rises.any():  # the weight and the density both slope across a cell
+            falls = np.diff(np.maximum(self.cohort.log_density(self.cells.edges), -1e300))
+            masses *= 1 + falls.clip(-3, 3) * (self.cells.rises / 12)
+        return masses
 
     def pooled(self, values: Array) -> Array:
         return np.einsum("dn...,dn->d...", values, self.shares)

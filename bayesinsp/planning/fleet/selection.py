@@ -77,13 +77,16 @@ class Fleet:
         return Selection(ensemble, Averager(strata))
 
     def units(self, budget: Budget) -> int:
-        """Return the size of the lattice; it grows as the pace's own scatter smooths less."""
+        """Return the size of the lattice: more where the pace smooths less, or draws are few."""
         if self.axes == 0:
             return 1
-        if self.law.draws == 1:
-            return budget.known_units[self.axes - 1] // (2 * self.mesh.fineness if self.mesh else 1)
+        alone = budget.known_units[self.axes - 1] // (2 * self.mesh.fineness if self.mesh else 1)
+        if (draws := self.law.draws) == 1:
+            return alone
         sharpness = self.law.scatter.sharpness / 4**self.axes
-        return int(budget.units[self.axes - 1] * np.clip(sharpness, 1, 4))
+        least = budget.units[self.axes - 1] * np.clip(sharpness, 1, 4)
+        rows = budget.curve_rows if self.mesh else budget.threshold_rows
+        return int(max(least, min(alone / draws**0.5, rows / draws / 2)))
 
     def quadrature_error(self, selection: Selection, edges: Array) -> float:
         """Return the relative change in the failure rate under another, or a finer, rule."""

@@ -5,11 +5,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.inspection.detection import (
-    DetectionCurve,
-    ExponentialDetection,
-    ThresholdDetection,
-)
+from bayesinsp.laws.inspection.detection import ExponentialDetection
 from bayesinsp.planning.maintenance import maintenance_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesinsp.core.errors.TrustWarning")
@@ -93,52 +89,44 @@ def test_knowing_the_parameters_is_worth_the_mean_of_minima(ship):
     assert plan.best["information"] == plan.best["without_inspection"]
 
 
-@st.composite
-def problems(draw, most_draws):
-    rng = np.random.default_rng(draw(st.integers(0, 10_000)))
-    rate = rng.normal(rng.uniform(-1.9, -1.0), 0.2, rng.choice([1, most_draws]))
-    rates = [
-        {"log_rate_mean": rate, "log_rate_sd": 0.35},
-        {"rate_scale": np.exp(rate), "rate_shape": 3},
-    ]
-    starts = [{"initial_size": 0.3}, {"initial_size_mean": 0.3}]
-    parameters = rates[rng.integers(2)] | starts[rng.integers(2)]
-    law = GrowthLaw("power", critical_size=20, exponent=rng.uniform(0.7, 1.4), **parameters)
-    size = rng.uniform(0.3, 3)
-    curves = [
-        ThresholdDetection(size),
-        ExponentialDetection(size),
-        DetectionCurve(np.log(size), 0.3),
-    ]
-    options = {
-        "service_life": 20,
-        "times": np.sort(rng.choice(np.arange(2, 19), rng.integers(1, 4), replace=False)),
-        "thresholds": rng.uniform(1, 10, 2),
-        "inspection_cost": rng.choice([0, 0.1, 1, 5]),
-        "repair_cost": 10,
-        "failure_cost": 10 ** rng.uniform(1.3, 3.5),
-        "discount_rate": rng.choice([0, 0.05]),
-        "discount_failure": bool(rng.integers(2)),
-    }
-    return law, curves[rng.integers(3)], options
+def values_by_quadrature(mean, time, size, threshold, fee, repair, loss):
+    """One intervention on a crack of known start, summed over a fine grid of its rate."""
+    rates = np.exp(mean + 0.3 * special.ndtri((np.arange(400_000) + 0.5) / 400_000))
+    lives, sizes = np.log(250) / rates, 0.1 * np.exp(rates * time)
+    sound, found = lives > time, -np.expm1(-sizes / size)
 
+    def split(repaired, inspected):
+        """Return the maintenance cost and the risk, given each crack's chance of repair."""
+        repaired = sound * repaired
+        risk = (1 - repaired) * (lives <= 20) + repaired * failed(mean, 20 - time)
+        return np.array([(repair * repaired + fee * inspected * sound).mean(), loss * risk.mean()])
 
-def check_order(law, detection, options):
-    values = maintenance_plan(law, detection, **options).value_of_information
-    order = [0, *(values[key].value for key in ("detection", "measurement", "adaptive", "perfect"))]
-    assert order == sorted(order)
-    for worth in values.values():
-        assert worth.saved_maintenance + worth.reduced_risk == pytest.approx(worth.value)
+    unseen = min(split(0, 0), split(1, 0), key=sum)
+    detection = min(unseen, split(found, 1), key=sum)
+    measurement = min(detection, split(found * (sizes >= threshold), 1), key=sum)
+    perfect = min(split(0, 0), split(lives <= 20, 0), key=sum)
+    best = {"detection": detection, "measurement": measurement, "perfect": perfect}
+    return {name: unseen - costs for name, costs in best.items()}
 
 
 @settings(max_examples=6)
-@given(problems(most_draws=1))
-def test_more_information_is_never_worth_less(problem):
-    check_order(*problem)
-
-
-@pytest.mark.slow
-@settings(max_examples=8)
-@given(problems(most_draws=500))
-def test_more_information_is_never_worth_less_under_a_posterior(problem):
-    check_order(*problem)
+@given(st.integers(0, 10_000).map(np.random.default_rng))
+def test_each_value_and_its_two_sources_match_a_plain_sum(rng):
+    mean, time, size = rng.uniform(-1.8, -1.4), rng.uniform(8, 14), rng.uniform(0.2, 1)
+    threshold, fee, loss = rng.uniform(1, 3), rng.choice([0.1, 1]), 10 ** rng.uniform(1.7, 2.7)
+    values = maintenance_plan(
+        exponential(mean),
+        ExponentialDetection(size),
+        service_life=20,
+        times=[time],
+        thresholds=[threshold],
+        inspection_cost=fee,
+        repair_cost=10,
+        failure_cost=loss,
+    ).value_of_information
+    wanted = values_by_quadrature(mean, time, size, threshold, fee, 10, loss)
+    for name, (saved, reduced) in wanted.items():
+        worth, grid = values[name], 1e-5 * loss
+        assert abs(worth.saved_maintenance - saved) <= 4 * worth.saved_maintenance_error + grid
+        assert abs(worth.reduced_risk - reduced) <= 4 * worth.reduced_risk_error + grid
+        assert abs(worth.value - saved - reduced) <= 4 * worth.value_error + grid
