@@ -1,4 +1,5 @@
 import os
+import sys
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["COLUMNS"] = "100"  # tables wrap alike in every terminal
@@ -8,6 +9,14 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_unnoticed_fall_back():
+    """PyMC's sampler would give the right answers too, and so hide a fault in the compiled code."""
+    yield
+    known = getattr(sys.modules.get("bayesinsp.inference.compile.cache"), "_known", {})
+    assert [found.notes for found in known.values() if found.code is None] == []
 
 
 @pytest.fixture

@@ -226,7 +226,7 @@ def fit(
         chains={name: values for name, values in samples.values.items() if values.ndim == 2},
         divergences=samples.divergences,
         acceptance=samples.acceptance,
-        notes=program.notes,
+        notes=program.notes + samples.notes,
     )
     if draws > first:
         result = result.extended(draws - first)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -45,6 +46,19 @@ class Program:
             for name, array in arrays.items()
         }
 
+    def origin(self) -> NDArray[np.float64]:
+        """Return `start` as a point: the free variables, end to end."""
+        return np.concatenate([np.ravel(start) for start in self.start.values()], dtype=float)
+
+    def starts(self, rng: np.random.Generator, count: int) -> NDArray[np.float64]:
+        """Return points about the origin, one for each chain."""
+        origin = self.origin()
+        return origin + rng.uniform(-0.5, 0.5, (count, origin.size))
+
+    def variables(self, point: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """Return the free variables at a point."""
+        return unpacked(point, {name: np.shape(start) for name, start in self.start.items()})
+
     def __add__(self, other: Program) -> Program:
         return Program(
             stages=self.stages + other.stages,
@@ -53,3 +67,12 @@ class Program:
             outputs={**self.outputs, **other.outputs},
             notes=self.notes + other.notes,
         )
+
+
+def unpacked(
+    values: NDArray[np.float64], shapes: Mapping[str, tuple[int, ...]]
+) -> dict[str, NDArray[np.float64]]:
+    """Return by name the arrays of these shapes, which lie end to end on the last axis."""
+    ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+    parts = zip(shapes.items(), np.split(values, ends[:-1], axis=-1), strict=True)
+    return {name: part.reshape((*values.shape[:-1], *shape)) for (name, shape), part in parts}

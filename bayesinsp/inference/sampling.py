@@ -1,11 +1,11 @@
-"""NUTS, run by nutpie on a compiled program."""
+"""NUTS, run by nutpie on a compiled program, or else by PyMC."""
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ import numpy as np
 from bayesinsp.core import cores as processor
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
-from bayesinsp.inference.compile.cache import Bound
-from bayesinsp.inference.program import Program
+from bayesinsp.inference.compile.cache import compiled
+from bayesinsp.inference.compile.machine import Call
+from bayesinsp.inference.program import Program, unpacked
 
 ACCEPTANCE_RATES = (0.85, 0.95, 0.99, 0.998)  # the next one is tried after a divergence
 # With many free variables, long steps that are more often rejected give more for each gradient.
@@ -37,6 +38,7 @@ class Samples:
     values: Mapping[str, Array]
     statistics: Mapping[str, Any]
     acceptance: float = ACCEPTANCE_RATES[0]
+    notes: tuple[str, ...] = ()  # for the user, on how they were drawn
 
     @property
     def divergences(self) -> int:
@@ -59,21 +61,32 @@ def sample(
     acceptance: float | None = None,
 ) -> Samples:
     """Sample the program; after any divergence, start again with smaller steps."""
-    target = _Target(Bound(program), program.outputs)
+    found = compiled(program)
+    if found.code is None:
+        from bayesinsp.inference.graphs import fallback
+
+        run: Any = partial(fallback.run, program)
+    else:
+        target = _Target(Call(found.code, program), program)
+        run = partial(target.run, cores=min(chains, cores or processor.available()))
     if acceptance is None:
-        acceptance = BOLD_ACCEPTANCE if target.n_dim > MANY_VARIABLES else ACCEPTANCE_RATES[0]
+        many = program.origin().size > MANY_VARIABLES
+        acceptance = BOLD_ACCEPTANCE if many else ACCEPTANCE_RATES[0]
     for rate in [acceptance, *(rate for rate in ACCEPTANCE_RATES if rate > acceptance)]:
-        samples = target.run(
-            chains=chains,
-            draws=draws,
-            tune=tuning,
-            seed=seed,
-            cores=min(chains, cores or processor.available()),
-            target_accept=rate,
-        )
-        if not samples.divergences:
+        try:
+            values, statistics = run(
+                chains=chains, draws=draws, tune=tuning, seed=seed, target_accept=rate
+            )
+        except RuntimeError as error:
+            raise InputError(
+                "Sampling could not run: the data have no probability where the priors put their "
+                "weight. Check that the priors, the known values and the data use the same units. "
+                f"(The sampler said: {str(error).splitlines()[0]})"
+            ) from error
+        if not statistics["diverging"].any():
             break
-    return samples
+    kept = {name: statistics[name] for name in STATISTICS.values()}
+    return Samples(values, kept, rate, found.notes)
 
 
 def _nutpie() -> Any:
@@ -87,14 +100,14 @@ def _nutpie() -> Any:
 class _Target:
     """What `nutpie.sample` takes as a compiled model."""
 
-    bound: Bound
-    outputs: Mapping[str, tuple[int, ...]]
+    call: Call
+    program: Program
 
     @property
     def n_dim(self) -> int:
-        return self.bound.start.size
+        return self.call.start.size
 
-    def run(self, **settings: Any) -> Samples:
+    def run(self, **settings: Any) -> tuple[dict[str, Array], dict[str, Any]]:
         # A blocking call would swallow Ctrl-C and hand back half a sample.
         sampler = _nutpie().sample(
             self, progress_bar=False, return_raw_trace=True, blocking=False, **settings
@@ -104,26 +117,14 @@ class _Target:
         except KeyboardInterrupt:
             sampler.cancel()
             raise
-        except RuntimeError as error:
-            raise InputError(
-                "Sampling could not run: the data have no probability where the priors put their "
-                "weight. Check that the priors, the known values and the data use the same units. "
-                f"(nutpie: {str(error).splitlines()[0]})"
-            ) from error
         tuning, length = settings["tune"], settings["tune"] + settings["draws"]
         record = _stack(draws, "record").reshape(len(draws), length, -1)[:, tuning:]
-        values, offset = {}, 0
-        for name, shape in self.outputs.items():
-            size = math.prod(shape)
-            values[name] = record[..., offset : offset + size].reshape(record.shape[:2] + shape)
-            offset += size
         kept = {ours: _stack(statistics, theirs)[:, tuning:] for theirs, ours in STATISTICS.items()}
-        return Samples(values, kept, settings["target_accept"])
+        return unpacked(record, self.program.outputs), kept
 
     def _make_sampler(self, settings: Any, _: Any, cores: int, *options: Any) -> Any:
-        library, code = _nutpie()._lib, self.bound.code
-        table = self.bound.table.ctypes.data
-        length = sum(math.prod(shape) for shape in self.outputs.values())
+        library, code = _nutpie()._lib, self.call.code
+        table, length = self.call.table.ctypes.data, self.call.width
         sizes = {"value": length}
         model = library.PyMcModel(
             library.LogpFunc(code.density, table, self),
@@ -140,7 +141,7 @@ class _Target:
         return library.PySampler.from_pymc(settings, cores, model, *options)
 
     def _start(self, seed: int) -> Array:
-        return self.bound.start + np.random.default_rng(seed).uniform(-0.5, 0.5, self.n_dim)
+        return self.program.starts(np.random.default_rng(seed), 1)[0]
 
 
 def _stack(batches: Any, name: str) -> Any:

@@ -1,7 +1,9 @@
 """From a program to a `pm.Model`, and from that to functions that nutpie can call."""
 
+import pickle
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -12,8 +14,11 @@ import pytensor
 import pytensor.tensor as pt
 from numba import types
 from numba.extending import intrinsic
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import Constant, graph_replace, rewrite_graph
+from pytensor.graph.traversal import io_toposort
 
+from bayesinsp.core.arrays import Array
+from bayesinsp.inference.compile.machine import Code, ObjectFile, UnusableCodeError
 from bayesinsp.inference.program import Program
 
 POINTER = types.CPointer(types.double)
@@ -26,7 +31,7 @@ def evaluate_{name}(point, user):
     return inner({arguments})[0]
 """
 
-# nutpie's two callbacks. Their last argument points to the table of `compile.cache.Bound`.
+# nutpie's two callbacks. Their last argument points to the table of `compile.machine.Call`.
 DENSITY = types.int64(types.uint64, POINTER, POINTER, POINTER, types.voidptr)
 DENSITY_SOURCE = """
 def {name}(size, point, gradient, density, user):
@@ -55,37 +60,105 @@ def {name}(size, length, point, record, user):
 """
 
 
+def double_precision() -> AbstractContextManager[None]:
+    """Set aside a user's choice of single precision, which would also round the constants."""
+    return pytensor.config.change_flags(floatX="float64", warn_float64="ignore")
+
+
 def build(program: Program) -> Any:
     """Return the program as a `pm.Model`."""
-    with pm.Model(check_bounds=False) as model:
+    with double_precision(), pm.Model(check_bounds=False) as model:
         data = {name: pm.Data(name, value) for name, value in program.arrays().items()}
         for stage in program.stages:
             module, function = stage.builder.split(":")
             getattr(import_module(module), function)(data, **stage.structure)
-    for name, value in program.start.items():
-        model.set_initval(model[name], np.asarray(value, dtype=np.float64))
+        for name, value in program.start.items():
+            model.set_initval(model[name], np.asarray(value, dtype=np.float64))
     return model
 
 
-def translate(program: Program, label: str) -> list[Any]:
-    """Compile the log density with its gradient, and the outputs, as two Numba C functions."""
-    flags = {"cxx": "", "numba__fastmath": False, "numba__cache": False}
-    with pytensor.config.change_flags(**flags), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+def identity(program: Program) -> Hashable:
+    """Return a value that is equal for two programs only if they build the same graph."""
+    with _settings():
         model = build(program)
-        free = [model.rvs_to_values[model[name]] for name in program.start]
-        if {variable.name for variable in model.value_vars} != set(program.start):
-            raise ValueError(f"start must name the free variables {model.value_vars}")
-        density = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
-        gradient = pt.grad(density, free, disconnected_inputs="ignore")
-        outputs = model.replace_rvs_by_values([model[name] for name in program.outputs])
-        return [
-            _callback(model, program, free, results, f"{role}_{label}", source, signature)
-            for results, role, source, signature in (
-                ([density, *gradient], "density", DENSITY_SOURCE, DENSITY),
-                (outputs, "record", RECORD_SOURCE, RECORD),
-            )
-        ]
+        results = [model.logp(), *_outputs(model, program)]
+    numbers: dict[Any, int] = {}
+    steps: list[Hashable] = []
+    for node in io_toposort([], results):
+        for leaf in (leaf for leaf in node.inputs if leaf not in numbers):
+            numbers[leaf] = len(numbers)
+            steps.append(pickle.dumps(leaf.data) if isinstance(leaf, Constant) else leaf.name)
+        steps.append((node.op, *(numbers[each] for each in node.inputs)))
+        numbers |= {output: len(numbers) + at for at, output in enumerate(node.outputs)}
+    return tuple(steps)
+
+
+def interpret(program: Program, points: Array) -> Array:
+    """Return a row for each point: the log density, its gradient and the outputs.
+
+    The graph is run in Python, operation by operation, so Numba has no part in the answer.
+    """
+    with _settings(), np.errstate(all="ignore"):
+        _, free, density, outputs = _graph(program)
+        function = pm.pytensorf.compile(
+            free, [*density, *outputs], mode="FAST_COMPILE", on_unused_input="ignore"
+        )
+        rows = [function(*program.variables(point).values()) for point in points]
+    return np.array([np.concatenate([np.ravel(part) for part in row]) for row in rows])
+
+
+def translate(program: Program, label: str) -> tuple[Code, list[ObjectFile]]:
+    """Compile the log density with its gradient, and the outputs, as two Numba C functions.
+
+    There are no object files if the code would not work in another process.
+    """
+    with _settings() as caught:
+        model, free, density, outputs = _graph(program)
+        try:
+            functions = [
+                _callback(model, program, free, results, f"{role}_{label}", source, signature)
+                for results, role, source, signature in (
+                    (density, "density", DENSITY_SOURCE, DENSITY),
+                    (outputs, "record", RECORD_SOURCE, RECORD),
+                )
+            ]
+            code = Code(functions[0].address, functions[1].address, functions)
+            calls_python = any("object mode" in str(warning.message) for warning in caught)
+            if calls_python or any(each._library.has_dynamic_globals for each in functions):
+                return code, []
+            return code, [_object_file(function) for function in functions]
+        except Exception as error:
+            raise UnusableCodeError(f"compiling failed with {type(error).__name__}") from error
+
+
+@contextmanager
+def _settings() -> Iterator[list[warnings.WarningMessage]]:
+    flags = pytensor.config.change_flags(cxx="", numba__fastmath=False, numba__cache=False)
+    with flags, double_precision(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
+
+
+def _graph(program: Program) -> tuple[Any, list[Any], list[Any], list[Any]]:
+    """Return the model, its free variables, its log density with the gradient, and its outputs."""
+    model = build(program)
+    if {variable.name for variable in model.value_vars} != set(program.start):
+        raise ValueError(f"start must name the free variables {model.value_vars}")
+    free = [model.rvs_to_values[model[name]] for name in program.start]
+    density = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
+    gradient = pt.grad(density, free, disconnected_inputs="ignore")
+    return model, free, [density, *gradient], _outputs(model, program)
+
+
+def _outputs(model: Any, program: Program) -> list[Any]:
+    return model.replace_rvs_by_values([model[name] for name in program.outputs])
+
+
+def _object_file(function: Any) -> ObjectFile:
+    module = function._library._final_module
+    declared = [s.name for s in (*module.functions, *module.global_variables) if s.is_declaration]
+    needs = [name for name in declared if not name.startswith("llvm.")]
+    return ObjectFile(function._library._get_compiled_object(), function.native_name, needs)
 
 
 def _callback(
