@@ -1,6 +1,5 @@
 """How many processor cores the work in hand may use."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,8 +8,10 @@ _most: ContextVar[int | None] = ContextVar("most_cores", default=None)
 
 
 def available() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, _most.get() or usable or 1)
+    """Return the cores that affinity, a container's quota and `limited` all allow."""
+    from loky import cpu_count
+
+    return min(usable := cpu_count(), _most.get() or usable)
 
 
 @contextmanager

@@ -5,30 +5,26 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from inspect import signature
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.inference import containers
 from bayesinsp.inference.fitting import Fit
+
+if TYPE_CHECKING:
+    from arviz_stats.utils import ELPDData
 
 LEAST_GAP = 4.0  # a smaller difference in elpd is slight, and its standard error unreliable
 PARETO_LIMIT = 0.7
 DRAWS, VALUES = 2_000, 5_000_000  # per chain, and in all
 
 
-@dataclass(frozen=True, eq=False)
-class Pointwise:
-    """Each observation's log predictive density when it is left out, and its Pareto k."""
-
-    densities: Array
-    pareto_k: Array
-
-
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """`elpd` is the sum of those densities, and `gap` how far it lies under the best fit's."""
+    """`elpd` sums the log predictive densities; `gap` is how far it lies under the best fit's."""
 
     elpd: float
     elpd_error: float
@@ -38,7 +34,8 @@ class Score:
     ruled_out: bool
 
 
-def pointwise(fit: Fit) -> Pointwise:
+def pointwise(fit: Fit) -> ELPDData:
+    """Return each observation's log predictive density when it is left out, and its Pareto k."""
     from arviz_stats import loo
 
     groups = fit.groups(most_values=VALUES, most_draws=DRAWS)
@@ -51,28 +48,29 @@ def pointwise(fit: Fit) -> Pointwise:
             found = loo(containers.tree(groups), pointwise=True, reff=1.0)
         except ValueError as error:
             raise NotApplicableError(f"ArviZ could not estimate it ({error})") from None
-    if not np.isfinite(densities := np.ravel(found.elpd_i)).all():
+    if not np.isfinite(found.elpd_i).all():
         raise NotApplicableError("an observation has no probability under some draws")
-    return Pointwise(densities, np.ravel(found.pareto_k))
+    return found
 
 
-def scores(found: Mapping[str, Pointwise]) -> dict[str, Score]:
+def scores(found: Mapping[str, ELPDData]) -> dict[str, Score]:
     """A fit is ruled out if its gap is over 4, and over two standard errors."""
-    best = max((one.densities for one in found.values()), key=np.sum)
+    from arviz_stats import compare
+
+    unrounded = {"round_to": "none"} if "round_to" in signature(compare).parameters else {}
+    with warnings.catch_warnings(action="ignore"):
+        table = compare(dict(found), method="pseudo-BMA", **unrounded)
     result = {}
     for name, one in found.items():
-        gaps = best - one.densities
-        gap, error = float(gaps.sum()), _error(gaps)
+        row, count = table.loc[name], one.n_data_points
+        unbiased = (count / (count - 1)) ** 0.5  # ArviZ divides by n, and there may be three tests
+        gap, error = abs(float(row["elpd_diff"])), float(row["dse"] * unbiased)
         result[name] = Score(
-            elpd=float(one.densities.sum()),
-            elpd_error=_error(one.densities),
+            elpd=float(one.elpd),
+            elpd_error=float(one.se * unbiased),
             gap=gap,
             gap_error=error,
             unreliable=int(np.sum(one.pareto_k > PARETO_LIMIT)),
             ruled_out=gap > max(LEAST_GAP, 2 * error),
         )
     return result
-
-
-def _error(terms: Array) -> float:
-    return float(np.sqrt(len(terms) * np.var(terms, ddof=1)))

@@ -15,16 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesinsp._version import __version__
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.laws.base import Law
+from bayesinsp.parallel import parcel
 from bayesinsp.parallel.workers import Lost, share_out
 
 
 def fingerprint(*description: Any) -> str:
-    """Return a digest that changes with anything described, and with the package's version."""
-    text = json.dumps([__version__, *description], sort_keys=True, default=_described)
+    """Return a digest that changes with anything described, with the package, or what extends it."""
+    code = [parcel.build(), *parcel.registered_sources()]
+    text = json.dumps([code, *description], sort_keys=True, default=_described)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

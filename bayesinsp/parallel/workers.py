@@ -13,16 +13,15 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Protocol
 
-from bayesinsp._version import __version__
 from bayesinsp.core import cores, progress
 from bayesinsp.core.errors import InputError, check_count
 from bayesinsp.core.text import quoted
+from bayesinsp.parallel import parcel
 
-ATTEMPTS = 3  # of a job whose worker dies
 CONNECT_SECONDS = 10
+REPLACEMENT_SECONDS = 120  # for a cluster that has lost every worker to get one back
 SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -58,12 +57,14 @@ def share_out(
         for job in jobs:
             yield job, _quietly(work, job, cores_each)
         return
-    payload = _packed((work, cores_each))
+    payload = parcel.packed((work, cores_each))
     with closing(_Processes(workers) if cluster is None else _Cluster(cluster)) as pool:
         yield from _dispatch(pool, payload, iter(jobs))
 
 
 class _Pool(Protocol):
+    attempts: int  # at a job whose worker dies
+
     def room(self) -> int:
         """Return how many jobs may be out at once."""
 
@@ -93,7 +94,7 @@ def _dispatch(pool: _Pool, payload: bytes, jobs: Iterator[Any]) -> Iterator[tupl
             job, result = running.pop(future), pool.collect(future)
             if isinstance(result, Lost):
                 deaths[job] += 1
-            if isinstance(result, Lost) and deaths[job] < ATTEMPTS:
+            if isinstance(result, Lost) and deaths[job] < pool.attempts:
                 again.append(job)
             else:
                 ready.append((job, result))
@@ -105,6 +106,8 @@ class _Processes:
     A fork of a process that has sampled can hang, and the standard library's other ways of
     starting one would run the user's script again.
     """
+
+    attempts = 3
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -126,7 +129,7 @@ class _Processes:
                 1, initializer=_follow, initargs=(os.getpid(),), env=environment
             )
         try:
-            future = executor.submit(_call, payload, job, __version__)
+            future = executor.submit(_call, payload, job, parcel.build())
         except BrokenProcessPool as error:  # it died while idle
             future = Future()
             future.set_exception(error)
@@ -149,6 +152,8 @@ class _Processes:
 
 
 class _Cluster:
+    attempts = 1  # Dask has already tried it on other workers
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
@@ -171,6 +176,7 @@ class _Cluster:
         logging.getLogger("distributed.client").addFilter(_without_traceback)
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted = -1, -float("inf")
+        self._deadline = float("inf")  # the first worker is waited for without limit
 
     def room(self) -> int:
         if time.monotonic() - self._counted > 2:  # workers come and go
@@ -181,12 +187,20 @@ class _Cluster:
             if self._threads and not threads:
                 progress.say("The cluster has no workers. Waiting for `dask worker` to join it.")
             self._threads, self._counted = threads, time.monotonic()
-        return 2 * self._threads + 1
+            if threads:
+                self._deadline = self._counted + REPLACEMENT_SECONDS
+            elif self._counted > self._deadline:
+                raise InputError(
+                    f"{self._name} has lost all its workers, perhaps to a job that runs out of "
+                    "memory. Start workers again and repeat the command, which resumes from what "
+                    "it saved in its output folder."
+                )
+        return max(1, self._threads)  # Dask would blame a waiting job too for its worker's death
 
     def submit(self, payload: bytes, job: Any) -> Future[Any]:
         if self._client.status != "running":
             raise self._gone()
-        return self._executor.submit(_call, payload, job, __version__)
+        return self._executor.submit(_call, payload, job, parcel.build())
 
     def collect(self, future: Future[Any]) -> Any:
         from distributed import KilledWorker
@@ -221,32 +235,13 @@ def _without_traceback(record: logging.LogRecord) -> bool:
     return not record.exc_info
 
 
-def _packed(work: Any) -> bytes:
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(work)
-    except Exception as error:
+def _call(payload: bytes, job: Any, build: str) -> Any:
+    if build != parcel.build():
         raise InputError(
-            f"The work cannot be sent to other processes ({error}). Keep open files, locks and "
-            "the like out of your functions, or use workers=1."
-        ) from error
-
-
-@lru_cache(maxsize=2)
-def _unpacked(payload: bytes) -> tuple[Callable[[Any], Any], int]:
-    """Keep the work between jobs, with whatever it has cached."""
-    import cloudpickle
-
-    return cloudpickle.loads(payload)
-
-
-def _call(payload: bytes, job: Any, version: str) -> Any:
-    if version != __version__:
-        raise InputError(
-            f"A worker has bayesinsp {__version__}, but this is {version}. Install the same on all."
+            f"A worker has bayesinsp {parcel.build()}, but this is {build}. Install the same on "
+            "all, and start the workers again."
         )
-    work, cores_each = _unpacked(payload)
+    work, cores_each = parcel.unpacked(payload)
     return _quietly(work, job, cores_each)
 
 

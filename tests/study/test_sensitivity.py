@@ -6,7 +6,6 @@ from scipy import stats
 
 import bayesinsp as bi
 from bayesinsp.experiments import leave_one_out
-from bayesinsp.experiments.leave_one_out import Pointwise
 from bayesinsp.reporting.sensitivity import verdict
 from bayesinsp.study.sensitivity.variants import model_variants
 
@@ -51,7 +50,7 @@ def test_leave_one_out_matches_the_exact_predictive_densities():
     shares = lives / lives.sum()
     variances = ((1 - shares) ** 2 / (1 - 2 * shares)) ** 20 - 1  # of the importance weights
     errors = np.sqrt((variances + 1 / 20) / 2_000)  # 8,000 draws count as at least 2,000
-    assert (np.abs(found.densities - exact) < 4 * errors).all()
+    assert (np.abs(found.elpd_i.values - exact) < 4 * errors).all()
 
 
 @pytest.mark.parametrize(
@@ -63,11 +62,22 @@ def test_leave_one_out_matches_the_exact_predictive_densities():
     ],
 )
 def test_the_verdict_needs_a_gap_that_is_both_large_and_clear(gaps, words):
-    found = {
-        "one": Pointwise(np.zeros(5), np.zeros(5)),
-        "other": Pointwise(-np.array(gaps), np.zeros(5)),
-    }
-    assert words in verdict({"model": leave_one_out.scores(found)})
+    import xarray as xr
+    from arviz_stats import loo
+
+    def estimate(densities):
+        terms = np.asarray(densities) + 1e-9 * np.random.default_rng(0).normal(size=(2, 500, 1))
+        groups = {"posterior": terms[..., 0], "log_likelihood": terms}
+        dimensions = ("chain", "draw", "unit")
+        tree = {name: xr.Dataset({"x": (dimensions[: v.ndim], v)}) for name, v in groups.items()}
+        return loo(xr.DataTree.from_dict(tree), pointwise=True, reff=1.0)
+
+    scores = leave_one_out.scores({"other": estimate(-np.array(gaps)), "one": estimate([0.0] * 5)})
+    assert words in verdict({"model": scores})
+    other, error = scores["other"], 5 * stats.sem(gaps)
+    assert [other.elpd, other.gap, other.elpd_error, other.gap_error] == pytest.approx(
+        [-sum(gaps), sum(gaps), error, error], abs=1e-6
+    )
 
 
 def test_a_study_that_fits_nothing_says_that_there_is_nothing_to_vary():

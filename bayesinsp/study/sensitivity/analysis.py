@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.experiments import leave_one_out
 from bayesinsp.experiments.judges import MAINTENANCE_DRAWS
-from bayesinsp.experiments.leave_one_out import Pointwise, Score
+from bayesinsp.experiments.leave_one_out import Score
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.planning.detection import detection_sizes
 from bayesinsp.planning.fleet import fleet_chain
@@ -20,6 +20,9 @@ from bayesinsp.reporting.sensitivity import STATED, Refit, sensitivity_chapter, 
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section
 from bayesinsp.study.sensitivity.variants import Variant, detection_variants, model_variants
+
+if TYPE_CHECKING:
+    from arviz_stats.utils import ELPDData
 
 LIFE_DRAWS = 20_000
 
@@ -177,7 +180,7 @@ def _maintenance(context: Context, plan: Any, stated: Any) -> dict[str, Any]:
     }
 
 
-def _densities(context: Context, table: str, skipped: dict[str, str]) -> Pointwise | None:
+def _densities(context: Context, table: str, skipped: dict[str, str]) -> ELPDData | None:
     fit: Fit | None = context.detection_fit if table == "detection" else None
     if table == "model" and _tests(context) is not None:
         with suppress(InputError):  # the tests alone may be too few, where findings make it up
@@ -191,7 +194,7 @@ def _densities(context: Context, table: str, skipped: dict[str, str]) -> Pointwi
         return None
 
 
-def _scores(found: Mapping[str, Pointwise | None]) -> dict[str, Score]:
+def _scores(found: Mapping[str, ELPDData | None]) -> dict[str, Score]:
     usable = {name: one for name, one in found.items() if one is not None}
     return leave_one_out.scores(usable) if len(usable) > 1 else {}
 
