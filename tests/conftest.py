@@ -20,7 +20,7 @@ def no_unnoticed_fall_back():
 
 
 @pytest.fixture
-def cluster():
+def local_cluster():
     """A real Dask scheduler with two worker processes, on the loopback address."""
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
@@ -32,4 +32,9 @@ def cluster():
         memory_limit=None,
         silence_logs=50,
     ) as local:
-        yield local.scheduler_address
+        yield local
+
+
+@pytest.fixture
+def cluster(local_cluster):
+    return local_cluster.scheduler_address

@@ -2,6 +2,8 @@
 
 The count of ranks under each value is binomial. The statistic is the smallest of these two-sided
 tail probabilities, and its own distribution comes from simulating uniform ranks.
+
+ArviZ gives such a band, but no significance before arviz-stats 1, which needs Python 3.12.
 """
 
 from functools import cached_property

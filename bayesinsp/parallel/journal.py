@@ -23,7 +23,7 @@ from bayesinsp.parallel.workers import Lost, share_out
 
 
 def fingerprint(*description: Any) -> str:
-    """Return a digest that changes with anything described, with the package, or what extends it."""
+    """Return a digest that changes with anything described, the package, or what extends it."""
     code = [parcel.build(), *parcel.registered_sources()]
     text = json.dumps([code, *description], sort_keys=True, default=_described)
     return hashlib.sha256(text.encode()).hexdigest()

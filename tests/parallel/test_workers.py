@@ -95,7 +95,8 @@ def registered(monkeypatch):
         family, likelihood = "frechet", "__main__:frechet_graph"
         domains, noise = bi.Weibull.domains, standard.LARGEST_EXTREME
 
-    rate = Rate(RATES["lognormal"].domains, standard.NORMAL, lambda mean, sd: (mean, 2 * sd))
+    domains = dict(zip(("centre", "half"), RATES["lognormal"].domains.values(), strict=True))
+    rate = Rate(domains, standard.NORMAL, lambda mean, sd: (mean, 2 * sd))
     monkeypatch.setitem(lifetime.FAMILIES, "frechet", Frechet)
     monkeypatch.setitem(KINETICS, "saturating", Kinetics(np.tanh, has_exponent=False))
     monkeypatch.setitem(RATES, "wide", rate)
@@ -104,14 +105,7 @@ def registered(monkeypatch):
     def work(job):
         from bayesinsp.laws import scatter
 
-        law = bi.GrowthLaw(
-            "saturating",
-            rate="wide",
-            critical_size=5,
-            initial_size=0.1,
-            log_rate_mean=0,
-            log_rate_sd=0.2,
-        )
+        law = bi.GrowthLaw("saturating", critical_size=5, initial_size=0.1, centre=0, half=0.1)
         return (
             bi.LifetimeModel("frechet").free,
             float(bi.predictive_life(law).ages[0]),
@@ -173,14 +167,14 @@ def test_a_fatal_job_is_retried_by_dask_alone(cluster, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_cluster_that_loses_every_worker_for_good_does_not_hang(cluster, monkeypatch):
-    import distributed
-
+def test_a_cluster_that_loses_every_worker_for_good_does_not_hang(
+    local_cluster, cluster, monkeypatch
+):
     monkeypatch.setattr(workers, "REPLACEMENT_SECONDS", 1)
-    results = share_out(lambda job: job, range(10**6), workers=1, cluster=cluster)
+    results = share_out(lambda job: job, range(20), workers=1, cluster=cluster)
     next(results)
-    with distributed.Client(cluster, set_as_default=False) as client:
-        client.retire_workers(list(client.nthreads()), close_workers=True)
+    for nanny in list(local_cluster.workers.values()):
+        local_cluster.sync(nanny.close)
     with pytest.raises(InputError, match="has lost all its workers"):
         list(results)
 
