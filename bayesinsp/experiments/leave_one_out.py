@@ -67,7 +67,9 @@ def scores(found: Mapping[str, ELPDData]) -> dict[str, Score]:
         gap, error = abs(float(row["elpd_diff"])), float(row["dse"] * unbiased)
         result[name] = Score(
             elpd=float(one.elpd),
-            elpd_error=float(one.se * unbiased),
+            elpd_error=float(
+                np.std(one.elpd_i.values, ddof=1) * count**0.5
+            ),  # `se` varies by version
             gap=gap,
             gap_error=error,
             unreliable=int(np.sum(one.pareto_k > PARETO_LIMIT)),
