@@ -63,6 +63,17 @@ def test_an_unreachable_limit_leads_the_report():
     assert chapter_of(results).headline.startswith("No programme of up to 50 inspections")
 
 
+def test_a_fleet_in_which_every_unit_fails_does_not_meet_a_limit_on_the_rate():
+    """The papers' rate is only one over the interval there, however early the units fail."""
+    model = {"kind": "growth", "law": "exponential", "critical_size": 102}
+    model["known"] = KNOWN | {"log_rate_mean": MEAN + 4}
+    plan = run({"times": [], "max_failure_rate": 1e-4}, model=model)["fleet"]["known"]
+    life = stats.lognorm(SCATTER, scale=SPAN / np.exp(MEAN + 4)).mean()
+    assert plan["failure_rate"] == pytest.approx(1 / LIFE)
+    assert plan["served_failure_rate"] == pytest.approx(1 / life, rel=1e-3)
+    assert plan["meets_limit"] is False
+
+
 def test_given_times_are_judged_against_the_limit():
     headline = chapter_of(run({"times": [], "max_hazard": 1e-7})).headline
     assert headline.startswith("The limit is not met. With no inspection")
@@ -88,9 +99,9 @@ def test_each_result_plots_its_own_figures():
     chain = fleet_chain(aircraft(), THRESHOLD, times=[], service_life=LIFE)
     plan = planner(aircraft(), THRESHOLD)
     test = approval_test(aircraft(), THRESHOLD, planner, tests=1, unknown=["log_rate_mean"])
-    heights = chain.peak_hazard, plan.by_inspections["failure_rate"].max()
+    heights = chain.peak_hazard, plan.by_inspections["served_failure_rate"].max()
     for result, height in zip(
-        (chain, plan, test), (*heights, test.worst("bayes")["failure_rate"]), strict=True
+        (chain, plan, test), (*heights, test.worst("bayes")["served_failure_rate"]), strict=True
     ):
         curve = plot(result, Figure().subplots()).lines[0]
         assert np.max(curve.get_ydata()) == pytest.approx(height, rel=0.01)
