@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 from bayesinsp.core.errors import InputError
@@ -33,21 +34,6 @@ def as_lifetimes(data: Any) -> Lifetimes:
     return lifetimes
 
 
-def as_cracks(data: Any) -> Cracks:
-    """Take Cracks, a path, a DataFrame, a mapping of columns or a list of records."""
-    return _convert(Cracks, data)
-
-
-def as_detections(data: Any) -> Detections:
-    """Take Detections, a path, a DataFrame, a mapping of columns or a list of records."""
-    return _convert(Detections, data)
-
-
-def as_findings(data: Any) -> Findings:
-    """Take Findings, a path, a DataFrame, a mapping of columns or a list of records."""
-    return _convert(Findings, data)
-
-
 def _is_pandas(data: object, name: str) -> bool:
     return "pandas" in sys.modules and isinstance(data, getattr(sys.modules["pandas"], name))
 
@@ -59,6 +45,7 @@ def _is_table(data: object) -> bool:
 
 
 def _convert(kind: type[Kind], data: Any) -> Kind:
+    """Take that kind of data, a path, a DataFrame, a mapping of columns or a list of records."""
     if isinstance(data, kind):
         return data
     if isinstance(data, str | os.PathLike):
@@ -75,3 +62,8 @@ def _convert(kind: type[Kind], data: Any) -> Kind:
     except (TypeError, ValueError) as error:
         raise InputError(f"The data are not a table ({error}). Give equal columns.") from None
     return kind.from_frame(frame)
+
+
+as_cracks = partial(_convert, Cracks)
+as_detections = partial(_convert, Detections)
+as_findings = partial(_convert, Findings)

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesinsp.core import limits
+from bayesinsp.core import limits, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, TrustWarning, check_count
 from bayesinsp.core.result import Result
@@ -238,7 +238,8 @@ class _Trial:
 
     def prepare(self) -> None:
         with suppress(InputError):
-            compiled(self.model.program(self.simulated(stream(self.seed, 0))[1]))
+            for note in compiled(self.model.program(self.simulated(stream(self.seed, 0))[1])).notes:
+                progress.say(note)
 
     def simulated(self, rng: np.random.Generator) -> tuple[dict[str, float], Any, int]:
         """Return parameters, their data, and how many data sets were refused first.

@@ -24,8 +24,9 @@ from bayesinsp.core.errors import (
 from bayesinsp.data import Cracks
 from bayesinsp.experiments import campaigns
 from bayesinsp.experiments.campaigns import GrowthCampaign, LifeCampaign, Truth
+from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.experiments.judges import FleetJudge, Judge, MaintenanceJudge, ScheduleJudge
-from bayesinsp.experiments.methods import DRAWS, METHODS, Case, Experiment, Sampler, plugin_law
+from bayesinsp.experiments.methods import DRAWS, METHODS, Case, Experiment, Sampler
 from bayesinsp.experiments.result import Comparison
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.models.growth.model import GrowthModel

@@ -8,13 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.experiments.campaigns import Truth, sampler_seed, stream
+from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.experiments.judges import Judge
 from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.fitting import Fit, fit
 from bayesinsp.inference.models.base import Model
-from bayesinsp.inference.models.lifetime import LifetimeModel
 
 METHODS = ("bayes", "pivotal", "minimax", "plugin", "known")
 DRAWS = 1_000  # per chain, unless the number is given
@@ -72,7 +73,7 @@ class Experiment:
             return dict.fromkeys(self.names, failure(error))
         estimate, record = None, {}
         with suppress(Exception):  # the plug-in method reports it
-            estimate = self._plugin(data)
+            estimate = plugin_law(self.model, data)
         for name in self.names:
             try:
                 record[name] = self._verdict(name, case, data, estimate, seed)
@@ -82,11 +83,14 @@ class Experiment:
 
     def prepare(self) -> None:
         """Compile here, once, what every worker would otherwise wait for in silence."""
+        notes: set[str] = set()
         models = [self.model] * ("bayes" in self.methods)
         for model in models + [own for own in self.own.values() if isinstance(own, Model)]:
             for case in self.cases:
                 with suppress(InputError), warnings.catch_warnings(action="ignore"):
-                    compiled(model.program(case.simulate(stream(self.seed, 0))))
+                    notes.update(compiled(model.program(case.simulate(stream(self.seed, 0)))).notes)
+        for note in notes:
+            progress.say(note)
 
     def _verdict(self, name: str, case: Case, data: Any, estimate: Any, seed: int) -> Any:
         if name == "known":
@@ -94,35 +98,17 @@ class Experiment:
         if name == "minimax" and isinstance(case.minimax, str):
             raise NotApplicableError(case.minimax)
         if name in ("plugin", "minimax"):
-            answer = estimate or self._plugin(data)
+            answer = estimate or plugin_law(self.model, data)
             if name == "minimax":
                 answer = case.minimax(answer, case.judge.detection)
         elif name == "pivotal":
-            answer = self._pivotal(data)
+            answer = pivotal_law(self.model, data)
         else:
             method = self.own.get(name, self.model)
             answer = self.sampler(method, data, seed) if isinstance(method, Model) else method(data)
         if not isinstance(answer, Fit):
             return case.judge(answer, estimate)
         return case.judge(answer.law, estimate) | {"untrusted": not answer.diagnostics.trusted}
-
-    def _plugin(self, data: Any) -> Any:
-        return plugin_law(self.model, data)
-
-    def _pivotal(self, data: Any) -> Any:
-        from bayesinsp.baselines import pivotal, pivotal_growth
-
-        if isinstance(self.model, LifetimeModel):
-            return pivotal(data, self.model.family, known=self.model.known)
-        return pivotal_growth(self.model, data)
-
-
-def plugin_law(model: Any, data: Any) -> Any:
-    from bayesinsp.baselines import maximum_likelihood, two_stage
-
-    if isinstance(model, LifetimeModel):
-        return maximum_likelihood(data, model.family, known=model.known)
-    return two_stage(model, data)
 
 
 def failure(error: Exception) -> dict[str, Any]:

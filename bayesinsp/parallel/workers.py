@@ -13,7 +13,9 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
+
+from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from bayesinsp.core import cores, progress
 from bayesinsp.core.errors import InputError, check_count
@@ -62,21 +64,9 @@ def share_out(
         yield from _dispatch(pool, payload, iter(jobs))
 
 
-class _Pool(Protocol):
-    attempts: int  # at a job whose worker dies
-
-    def room(self) -> int:
-        """Return how many jobs may be out at once."""
-
-    def submit(self, payload: bytes, job: Any) -> Future[Any]: ...
-
-    def collect(self, future: Future[Any]) -> Any:
-        """Return the result, or `Lost` if the worker died."""
-
-    def close(self) -> None: ...
-
-
-def _dispatch(pool: _Pool, payload: bytes, jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
+def _dispatch(
+    pool: _Processes | _Cluster, payload: bytes, jobs: Iterator[Any]
+) -> Iterator[tuple[Any, Any]]:
     running: dict[Future[Any], Any] = {}
     again: deque[Any] = deque()
     deaths: Counter[Any] = Counter()
@@ -107,7 +97,7 @@ class _Processes:
     starting one would run the user's script again.
     """
 
-    attempts = 3
+    attempts = 3  # at a job whose worker dies
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -116,11 +106,10 @@ class _Processes:
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")  # it is replaced
 
     def room(self) -> int:
+        """Return how many jobs may be out at once."""
         return self._count
 
     def submit(self, payload: bytes, job: Any) -> Future[Any]:
-        from loky import BrokenProcessPool, ProcessPoolExecutor
-
         if self._idle:
             executor = self._idle.pop()
         else:
@@ -137,7 +126,7 @@ class _Processes:
         return future
 
     def collect(self, future: Future[Any]) -> Any:
-        from loky import BrokenProcessPool
+        """Return the result, or `Lost` if the worker died."""
 
         executor = self._busy.pop(future)
         if isinstance(future.exception(), BrokenProcessPool):

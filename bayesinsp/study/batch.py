@@ -23,9 +23,8 @@ from bayesinsp.study.study import Study
 
 DONE, FAILED, UNTRUSTED = 0, 2, 3
 
-_one_at_a_time = (
-    Lock()
-)  # a Dask worker may have several threads, and Matplotlib is not safe in them
+# A Dask worker may have several threads, and Matplotlib is not safe in them.
+_one_at_a_time = Lock()
 
 
 @dataclass(frozen=True)

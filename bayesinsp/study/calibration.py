@@ -2,62 +2,41 @@
 
 from __future__ import annotations
 
-import warnings
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-from bayesinsp._version import __version__
-from bayesinsp.core.errors import InputError, TrustWarning
+import pandas as pd
+
+from bayesinsp.core.errors import InputError
 from bayesinsp.experiments.calibration import Calibration, calibrate, with_fixed_priors
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.models.detection import DetectionModel
-from bayesinsp.parallel.journal import fingerprint, lasting_seed
 from bayesinsp.reporting.calibration import calibration_chapter
-from bayesinsp.study.context import Context
+from bayesinsp.study.context import Context, Options
 from bayesinsp.study.messages import prefixed
-from bayesinsp.study.output import check_folder
-from bayesinsp.study.results import FORMAT, Results
+from bayesinsp.study.results import Results
+from bayesinsp.study.runner import carried_out
 from bayesinsp.study.study import Study
 
 TESTS = 10  # in each simulated data set, for a study without data
 
 
-def calibrate_study(
-    study: Study,
-    *,
-    replications: int = 200,
-    out: Path | None = None,
-    workers: int | None = None,
-    cluster: str | None = None,
-) -> Results:
-    """Calibrate the study's model, and its detection curve if that is fitted."""
-    if out is not None:
-        check_folder(out)
-    context = Context(study)
-    with prefixed(f"{study.source}: "), warnings.catch_warnings():
-        warnings.simplefilter("ignore", TrustWarning)  # the results carry the reasons
-        subjects = _subjects(context)
-        if study.sampler.seed is None:
-            key = fingerprint(study.to_dict())
-            context.seed = lasting_seed(out, "calibration", key, context.seed)
-        found = {
-            model.kind: calibrate(
-                model,
-                like,
-                replications=replications,
-                seed=context.seed,
-                chains=study.sampler.chains,
-                draws=study.sampler.draws,
-                workers=workers,
-                cluster=cluster,
-                resume=out,
-            )
-            for model, like in subjects
-        }
-    results = _results(context, found)
-    if out is not None:
-        results.write(out)
-    return results
+def calibrate_study(study: Study, *, replications: int = 200, **options: Any) -> Results:
+    """Calibrate the study's model, and its detection curve if that is fitted.
+
+    The `options` are `out`, `workers` and `cluster`, as for `Study.run`.
+    """
+    return carried_out(partial(_calibrated, replications), Context(study, Options(**options)))
+
+
+def _calibrated(replications: int, context: Context) -> Results:
+    subjects = _subjects(context)
+    context.keep_seed("calibration", context.study.to_dict())
+    found = {
+        model.kind: calibrate(model, like, replications=replications, **context.replicating)
+        for model, like in subjects
+    }
+    return _results(context, found)
 
 
 def _subjects(context: Context) -> list[tuple[Model, Any]]:
@@ -81,12 +60,6 @@ def _subjects(context: Context) -> list[tuple[Model, Any]]:
 
 
 def _results(context: Context, found: dict[str, Calibration]) -> Results:
-    import pandas as pd
-
-    echo = context.study.to_dict()
-    echo["sampler"]["seed"] = context.seed
-    for section, data in context.read.items():
-        echo[section]["sha256"] = data.sha256
     doubts = [doubt for result in found.values() for doubt in result.doubts]
     assumptions = [
         f"The simulated data copy the layout of [{section}]: {data.describe()}."
@@ -107,9 +80,7 @@ def _results(context: Context, found: dict[str, Calibration]) -> Results:
     return Results(
         study=context.study,
         content={
-            "format": FORMAT,
-            "version": __version__,
-            "study": echo,
+            **context.header(),
             "diagnostics": {"trusted": not doubts, "doubts": doubts, "warnings": doubts + notes},
             "calibration": {kind: _figures(result) for kind, result in found.items()},
         },

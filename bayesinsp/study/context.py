@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import secrets
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from bayesinsp._version import __version__
 from bayesinsp.core import progress
-from bayesinsp.core.errors import InputError, NotApplicableError, TrustWarning
+from bayesinsp.core.errors import InputError, NotApplicableError
+from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.inference.fitting import Fit, fit, load_fit
 from bayesinsp.inference.models.base import Model
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.reporting.blocks import Labels
 from bayesinsp.study.messages import prefixed
+from bayesinsp.study.output import FORMAT
 from bayesinsp.study.settings import ModelKeys, Settings
 from bayesinsp.study.tables import Table
 
@@ -43,6 +46,15 @@ class Evidence:
     @property
     def laws(self) -> dict[str, Any]:
         return ({} if self.fit is None else {"bayes": self.fit.law}) | self.others
+
+    def adding(self, baselines: Mapping[str, Callable[[], Any]]) -> Evidence:
+        """Enter each baseline's law, or the reason why it has none."""
+        for method, law in baselines.items():
+            try:
+                self.others[method] = law()
+            except InputError as error:
+                self.skipped[method] = str(error)
+        return self
 
 
 class Context:
@@ -99,13 +111,15 @@ class Context:
         """Return the fit given as `posterior`, which must be of this model and any `data`."""
         assert self.options.posterior is not None
         saved = load_fit(self.options.posterior, model)
-        if data is not None and saved.data.sha256 != data.sha256:
+        self.check_saved_tests(saved.data, data)
+        return saved
+
+    def check_saved_tests(self, saved: Any, data: Any) -> None:
+        if data is not None and saved.sha256 != data.sha256:
             raise InputError(
                 f"{self.options.posterior}: the saved fit does not match the study's test data: it "
-                f"was made from other data ({saved.data.describe()}). Fit again, without "
-                "--posterior."
+                f"was made from other data ({saved.describe()}). Fit again, without --posterior."
             )
-        return saved
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -122,20 +136,35 @@ class Context:
                 f"there is no [data] to fit {' and '.join(model.free)} to. Add the test data, or "
                 "give every parameter in model.known."
             )
+        laws = {"pivotal": pivotal_law, "plugin": plugin_law}
         evidence = Evidence(saved or self.sample(model, data))
-        assert self.study.model is not None
-        for method, law in self.study.model.baselines(model, data).items():
-            try:
-                evidence.others[method] = law()
-            except InputError as error:
-                evidence.skipped[method] = str(error)
-        return evidence
+        return evidence.adding({method: partial(law, model, data) for method, law in laws.items()})
 
-    def sample(self, model: Model, data: Any) -> Fit:
-        sampler = self.study.sampler
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the results carry the diagnostics
-            return fit(model, data, seed=self.seed, chains=sampler.chains, draws=sampler.draws)
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """The study's `seed`, `chains` and `draws`."""
+        return dict(self.study.sampler) | {"seed": self.seed}
+
+    @property
+    def replicating(self) -> dict[str, Any]:
+        """The arguments that `compare` and `calibrate` share."""
+        given = self.options
+        return self.sampling | {
+            "workers": given.workers,
+            "cluster": given.cluster,
+            "resume": given.out,
+        }
+
+    def keep_seed(self, name: str, description: Any) -> None:
+        """Let an unseeded experiment resume with the seed that it began with."""
+        from bayesinsp.parallel.journal import fingerprint, lasting_seed
+
+        if self.study.sampler.seed is None:
+            self.seed = lasting_seed(self.options.out, name, fingerprint(description), self.seed)
+
+    def sample(self, model: Model, data: Any, **options: Any) -> Fit:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the results say it
+            return fit(model, data, **self.sampling | options)
 
     @property
     def fit(self) -> Fit | None:
@@ -150,29 +179,18 @@ class Context:
         return self.evidence.skipped
 
     @cached_property
-    def detection_evidence(self) -> Any:
+    def detection(self) -> Evidence:
+        """The detection curves: stated, or fitted to trials."""
         section: Any = self.study.sections.get("detection")
-        if section is None:
-            return None
-        found = section.laws(self)
-        if found.data is not None:
-            self.announce("detection", found.data)
-        return found
-
-    @cached_property
-    def _detection(self) -> Evidence:
-        if (found := self.detection_evidence) is None:
-            return Evidence()
-        others = {method: law for method, law in found.laws.items() if method != "bayes"}
-        return Evidence(found.fit, others, dict(found.skipped))
+        return Evidence() if section is None else section.evidence(self)
 
     @property
     def detection_fit(self) -> Fit | None:
-        return self._detection.fit
+        return self.detection.fit
 
     @property
     def detections(self) -> dict[str, Any]:
-        return self._detection.laws
+        return self.detection.laws
 
     def law_and_detection(self, method: str) -> tuple[Any, Any]:
         """Return a method's law and detection curve; what is known serves every method."""
@@ -185,13 +203,18 @@ class Context:
         return law, curve
 
     def plan(
-        self, planner: Callable[..., Any], methods: Sequence[str] = METHODS, detection: bool = False
+        self,
+        planner: Callable[..., Any],
+        methods: Sequence[str] = METHODS,
+        detection: bool = False,
+        error: Callable[..., float] = lambda plan, *laws: plan.relative_error,
     ) -> tuple[dict[str, Any], dict[str, str]]:
         """Return the plan of each method that applies, the leading one first, and why others don't.
 
-        The Bayesian plan is sampled until its error is small, unless the study sets the draws.
+        Unless the study sets the draws, the Bayesian plan is sampled until its `error` is small:
+        the relative error that more draws would reduce, given the plan and its laws.
         """
-        sources = [self.evidence, self._detection] if detection else [self.evidence]
+        sources = [self.evidence, self.detection] if detection else [self.evidence]
         uncertain = [source for source in sources if "known" not in source.others]
         plans: dict[str, Any] = {}
         skipped: dict[str, str] = {}
@@ -202,29 +225,41 @@ class Context:
                 skipped[method] = "The method has no form for a fitted detection curve."
             else:
                 try:
-                    plans[method] = self._plan_one(planner, method, detection, uncertain)
-                except InputError as error:
-                    if method in ("bayes", "known") and not isinstance(error, NotApplicableError):
+                    plans[method] = self._plan_one(planner, method, detection, error, uncertain)
+                except InputError as reason:
+                    if method in ("bayes", "known") and not isinstance(reason, NotApplicableError):
                         raise
-                    skipped[method] = str(error)
+                    skipped[method] = str(reason)
         return plans, skipped
 
+    def leading_plan(self, planner: Callable[..., Any], detection: bool) -> Any:
+        """Return the Bayesian plan, or that of the known law."""
+        plans, reasons = self.plan(planner, ("bayes", "known"), detection)
+        if not plans:
+            raise InputError(next(iter(reasons.values()), "there is no plan"))
+        return next(iter(plans.values()))
+
     def _plan_one(
-        self, planner: Callable[..., Any], method: str, detection: bool, sources: list[Evidence]
+        self, planner: Any, method: str, detection: bool, error: Any, sources: list[Evidence]
     ) -> Any:
         while True:
             laws = self.law_and_detection(method) if detection else [self.laws[method]]
-            with warnings.catch_warnings(), progress.task("Planning"):
-                warnings.simplefilter("ignore", TrustWarning)
+            with progress.task("Planning"):
                 plan = planner(*laws)
             if method != "bayes" or self.study.sampler.draws is not None:
                 return plan
             if self.fit is not None and getattr(self.fit.law, "informed", None):
                 sources = [self.evidence]  # that fit holds the curve's draws too
-            larger = [
-                source.fit and source.fit.grown_for(plan.relative_error) for source in sources
-            ]
+            larger = [source.fit and source.fit.grown_for(error(plan, *laws)) for source in sources]
             if not any(larger):
                 return plan
             for source, grown in zip(sources, larger, strict=True):
                 source.fit = grown or source.fit
+
+    def header(self) -> dict[str, Any]:
+        """Return what opens `results.json`: its format, the version, and the study as run."""
+        study = self.study.to_dict()
+        study["sampler"]["seed"] = self.seed
+        for name, data in self.read.items():
+            study[name] |= {"sha256": data.sha256, "read": data.describe(), "notes": data.notes}
+        return {"format": FORMAT, "version": __version__, "study": study}

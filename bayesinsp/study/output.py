@@ -18,7 +18,7 @@ from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.files import flush
 
-INDEX = "results.json"
+INDEX, FORMAT = "results.json", 1
 STAGING = ".writing-"
 ABANDONED_SECONDS = 3_600
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from bayesinsp.reporting.blocks import Chapter
+from bayesinsp.study.context import Context
 from bayesinsp.study.settings import ModelKeys
 from bayesinsp.study.tables import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayesinsp.study.context import Context
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,3 +46,15 @@ class ModelTable(ModelKeys):
     @abstractmethod
     def review(self, context: Context) -> Outcome:
         """Return the chapters on the fit; its `results` join `diagnostics`."""
+
+
+def stacked(frames: Mapping[str, pd.DataFrame], key: str = "method") -> pd.DataFrame:
+    """Return the frames as one, with a column for their names and for each named index."""
+    table = pd.concat(frames, names=[key])
+    return table.reset_index([name for name in table.index.names if name]).reset_index(drop=True)
+
+
+def with_errors(result: Any, names: Iterable[str], *, exact: bool) -> dict[str, Any]:
+    """Return these attributes of a result, and unless it is `exact` their standard errors."""
+    endings = ("",) if exact else ("", "_error")
+    return {name + ending: getattr(result, name + ending) for name in names for ending in endings}

@@ -13,21 +13,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import Result
 from bayesinsp.core.text import spreadsheet_safe
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.reporting.blocks import Chapter, Report
-from bayesinsp.study.output import publish
+from bayesinsp.study.output import FORMAT, publish
 from bayesinsp.study.settings import ModelKeys, Settings
 from bayesinsp.study.tables import Table
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
-
-FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,8 +74,6 @@ class Results(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Return every figure of `results.json`, under its dotted key."""
-        import pandas as pd
-
         figures = {key: value for key, value in self.to_dict().items() if key != "study"}
         return pd.json_normalize(figures).iloc[0].rename_axis("key").to_frame("value")
 

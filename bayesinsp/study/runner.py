@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
-from bayesinsp._version import __version__
 from bayesinsp.core import cores
 from bayesinsp.core.errors import InputError, TrustWarning
 from bayesinsp.study import summary
@@ -13,19 +13,27 @@ from bayesinsp.study.context import Context, Options
 from bayesinsp.study.messages import prefixed
 from bayesinsp.study.output import check_folder
 from bayesinsp.study.parts import ModelTable, Outcome, Section
-from bayesinsp.study.results import FORMAT, Results
+from bayesinsp.study.results import Results
 from bayesinsp.study.settings import Settings
 
 
 def run(study: Settings[ModelTable, Section], options: Options) -> Results:
-    if options.out is not None:
-        check_folder(options.out)
-    context = Context(study, options)
-    with prefixed(f"{study.source}: "), cores.limited(options.workers), warnings.catch_warnings():
-        warnings.simplefilter("ignore", TrustWarning)  # the results carry the reasons
-        results = _run(study, context)
-    if options.out is not None:
-        results.write(options.out)
+    return carried_out(partial(_run, study), Context(study, options))
+
+
+def carried_out(work: Callable[[Context], Results], context: Context) -> Results:
+    """Do a study's work, with its name in any refusal, and write the results if that is asked."""
+    out = context.options.out
+    if out is not None:
+        check_folder(out)
+    with (
+        prefixed(f"{context.study.source}: "),
+        cores.limited(context.options.workers),
+        warnings.catch_warnings(action="ignore", category=TrustWarning),  # the results say why
+    ):
+        results = work(context)
+    if out is not None:
+        results.write(out)
     return results
 
 
@@ -68,7 +76,7 @@ def _results(
     if context.detection_fit:
         fits["detection_posterior.nc" if fit else "posterior.nc"] = context.detection_fit
     checks = summary.diagnostics(list(fits.values()), [*outcomes.values(), review], context.labels)
-    content: dict[str, Any] = {"format": FORMAT, "version": __version__, "study": _echo(context)}
+    content = context.header()
     skipped = {name: dict(outcome.skipped) for name, outcome in outcomes.items() if outcome.skipped}
     if posterior := {k: v for one in reversed(fits.values()) for k, v in one.summary().items()}:
         content["posterior"] = posterior
@@ -95,11 +103,3 @@ def _results(
         chapters=[chapter for part in parts for chapter in part.chapters],
         assumptions=summary.assumptions(context, list(fits.values()), skipped),
     )
-
-
-def _echo(context: Context) -> dict[str, Any]:
-    echo = context.study.to_dict()
-    echo["sampler"]["seed"] = context.seed
-    for section, data in context.read.items():
-        echo[section] |= {"sha256": data.sha256, "read": data.describe(), "notes": data.notes}
-    return echo

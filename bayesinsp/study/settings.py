@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -44,7 +44,7 @@ class DataTable(FileTable):
 
 
 class ModelKeys(Table):
-    """The keys that every `[model]` table has, and the model and baselines that they state."""
+    """The keys that every `[model]` table has, and the model that they state."""
 
     data_table: ClassVar[type[DataTable]]
 
@@ -64,10 +64,6 @@ class ModelKeys(Table):
     @abstractmethod
     def specification(self, data: Any) -> Model:
         """Return the model; `data` is the study's `[data]` table, or None."""
-
-    @abstractmethod
-    def baselines(self, model: Any, data: Any) -> Mapping[str, Callable[[], Any]]:
-        """Return, by method, a call that gives its law or raises NotApplicableError."""
 
 
 Keys = TypeVar("Keys", bound=ModelKeys, covariant=True)

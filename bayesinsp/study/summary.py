@@ -12,15 +12,13 @@ from bayesinsp.reporting.life import life_chapter
 from bayesinsp.reporting.posterior import posterior_chapter
 from bayesinsp.reporting.style import METHOD_NAMES, number
 from bayesinsp.study.context import Context
-from bayesinsp.study.parts import Outcome
+from bayesinsp.study.parts import Outcome, stacked
 
 LIFE_DRAWS, LIFE_VALUES = 200_000, 4_000_000
 FEW_TESTS = 20
 
 
 def life(context: Context) -> Outcome:
-    import pandas as pd
-
     plans, results = {}, {}
     for method, law in context.laws.items():
         most = min(LIFE_DRAWS, max(2_000, LIFE_VALUES // law.width))
@@ -29,13 +27,12 @@ def life(context: Context) -> Outcome:
         plans[method], results[method] = plan, dict(zip(keys, plan.ages, strict=True))
         if not law.exact:
             results[method] |= {f"{k}_error": e for k, e in zip(keys, plan.ages_error, strict=True)}
-    table = pd.concat({m: plan.to_frame() for m, plan in plans.items()}, names=["method", None])
     leads = not context.study.sections.keys() - {"detection"}
     return Outcome(
         results=results,
         plans=plans,
         skipped=context.skipped,
-        tables={"life": table.reset_index("method").reset_index(drop=True)},
+        tables={"life": stacked({method: plan.to_frame() for method, plan in plans.items()})},
         chapters=[life_chapter(plans, context.labels, leads=leads)],
     )
 

@@ -152,15 +152,11 @@ def read_statuses(table: RoleTable, at: int, failed_value: str | None) -> np.nda
         blanks = {cell.lower() for cell, word in codes.items() if not word}
         if blanks == {"none"} and "censor" in table.headings[at].lower():
             meanings[""] = FAILED
-    for cell, word in codes.items():
-        if word not in meanings:
-            table.refuse(
-                f"the status under {table.label(at)} is {quoted(cell) if cell else 'empty'}. "
-                "Write failed, survived, left or interval, or say which of two values marks a "
-                "failure with failed_value (--failed-value).",
-                table.columns[at].index(cell),
-            )
-    return table.mapped(at, {cell: meanings[word] for cell, word in codes.items()})
+    remedy = (
+        "Write failed, survived, left or interval, or say which of two values marks a failure "
+        "with failed_value (--failed-value)."
+    )
+    return table.decoded(at, meanings, "status", remedy)
 
 
 def _by_failed_value(table: RoleTable, at: int, given: set[str], failed: str) -> dict[str, int]:

@@ -86,6 +86,13 @@ class RoleTable:
         row = "" if position is None else f", row {self.rows[position]}"
         raise InputError(f"{self.source}{row}: {message}")
 
+    def ask(self, at: int, role: str, meaning: str) -> NoReturn:
+        """Refuse a column that may have a role, until the user says whether it has."""
+        self.refuse(
+            f"{self.label(at)} may be {meaning}. If it is, give {option(role, self.key(at))}; "
+            f"if not, give {option(role, 'none')}."
+        )
+
     def refuse_where(self, bad: np.ndarray, message: str) -> None:
         if bad.any():
             self.refuse(message, int(bad.argmax()))
@@ -100,8 +107,15 @@ class RoleTable:
             for cell in dict.fromkeys(self.columns[at])
         }
 
-    def mapped(self, at: int, meanings: Mapping[str, Any]) -> np.ndarray:
-        return np.array([meanings[cell] for cell in self.columns[at]])
+    def decoded(self, at: int, meanings: Mapping[str, Any], noun: str, remedy: str) -> np.ndarray:
+        """Return each cell's meaning, by its look-up form, and refuse a cell that has none."""
+        codes, column = self.codes(at), self.columns[at]
+        for cell in (cell for cell, word in codes.items() if word not in meanings):
+            shown = quoted(cell) if cell else "empty"
+            self.refuse(
+                f"the {noun} under {self.label(at)} is {shown}. {remedy}", column.index(cell)
+            )
+        return np.array([meanings[codes[cell]] for cell in column])
 
     def candidates(self, role: str, *, numeric: bool = False) -> list[int]:
         """Return the free columns whose headings fit a role best."""

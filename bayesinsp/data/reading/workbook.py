@@ -52,9 +52,7 @@ def _refusing_damage(source: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except (
-        Exception
-    ) as error:  # a damaged archive raises nearly anything, from zip, XML or openpyxl
+    except Exception as error:  # a damaged archive raises anything, from zip, XML or openpyxl
         cause = printable(str(error)[:80]) or type(error).__name__
         raise InputError(
             f"{source} is damaged, or is not an Excel workbook ({cause}). {_REMEDY}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,13 +17,10 @@ from bayesinsp.experiments.campaigns import Truth
 from bayesinsp.experiments.comparison import checked_sweep, compare
 from bayesinsp.experiments.result import Comparison
 from bayesinsp.laws.growth.wander import NOISE
-from bayesinsp.parallel.journal import fingerprint, lasting_seed
 from bayesinsp.reporting.comparison import comparison_chapter, print_files
+from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section
 from bayesinsp.study.tables import Count
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context
 
 PLANS = ("schedule", "fleet", "maintenance")
 
@@ -70,11 +67,9 @@ class ComparisonSection(Section):
         for truth in self.truth if isinstance(self.truth, list) else [self.truth]:
             Truth.read(model, truth, self.truth_family)
         checked_sweep(model, self.tests, self.censored_share, self.censoring, self.replications)
-        if context.study.sampler.seed is None:  # a resumed run needs the seed that it began with
-            study = context.study.to_dict()
-            del study["comparison"]["replications"]
-            key = fingerprint(study)
-            context.seed = lasting_seed(context.options.out, "comparison", key, context.seed)
+        study = context.study.to_dict()
+        del study["comparison"]["replications"]  # more of them carry on from those done
+        context.keep_seed("comparison", study)
 
     def run(self, context: Context) -> Outcome:
         found = {n: self._compared(context, n) for n in PLANS if n in context.study.sections}
@@ -100,25 +95,14 @@ class ComparisonSection(Section):
     def _compared(self, context: Context, name: str) -> Comparison:
         model: Any = context.specification
         section: Any = context.study.sections[name]
-        settings, sampler = self.model_dump(), context.study.sampler
+        settings = self.model_dump() | context.replicating
         if name != "schedule":
             settings["detection"] = _one_curve(context.detections)
         if name == "fleet" and section.minimax is not None:
             settings["minimax"] = section.minimax.model_dump()
         if name != "fleet" and self.methods:
             settings["methods"] = [m for m in self.methods if m != "minimax"] or ["known"]
-        return compare(
-            model,
-            section.planner(),
-            **settings,
-            like=self._like(context),
-            seed=context.seed,
-            chains=sampler.chains,
-            draws=sampler.draws,
-            workers=context.options.workers,
-            cluster=context.options.cluster,
-            resume=context.options.out,
-        )
+        return compare(model, section.planner(), like=self._like(context), **settings)
 
     def _like(self, context: Context) -> Any:
         """Return the real tests to copy the layout of. Readings need their noise in the truth."""

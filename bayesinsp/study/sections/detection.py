@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from bayesinsp.baselines.detection import HandbookSizes, fit_trials
-from bayesinsp.core.errors import InputError, NotApplicableError
+from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import TRUSTED_ERROR
 from bayesinsp.data import Detections
-from bayesinsp.inference.fitting import Fit, fit
 from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.laws.inspection.detection import (
     LINKS,
     SCALES,
-    DetectionLaw,
     ExponentialDetection,
     ThresholdDetection,
 )
@@ -28,11 +25,9 @@ from bayesinsp.likelihoods.trials import WEAK_TREND, DetectionForm, Trials
 from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
 from bayesinsp.reporting.detection import curve_table, detection_chapter
 from bayesinsp.reporting.style import number, percent
-from bayesinsp.study.parts import Outcome, Section
+from bayesinsp.study.context import Context, Evidence
+from bayesinsp.study.parts import Outcome, Section, with_errors
 from bayesinsp.study.tables import FileTable, Positive
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context
 
 _FILE_KEYS = tuple(key for key in FileTable.model_fields if key != "failed_value")
 _SIGNAL_KEYS = ("decision_threshold", "floor", "ceiling", "signal_scale")
@@ -49,17 +44,6 @@ _DEFAULTS = {
 _OPTIONAL = {"hit_miss": _FILE_KEYS, "signal": _FILE_KEYS + _SIGNAL_KEYS}
 _MOST_TRIALS_COMPARED = 20_000
 _CLEARLY_BETTER = 5.0  # in log likelihood: a ratio of about 150
-
-
-@dataclass(frozen=True, kw_only=True)
-class DetectionLaws:
-    """The detection law of each method, with what it was fitted to."""
-
-    laws: Mapping[str, DetectionLaw]
-    fit: Fit | None = None
-    skipped: Mapping[str, str] = field(default_factory=dict)
-    data: Detections | None = None
-    handbook: HandbookSizes | None = None
 
 
 class DetectionSection(Section, FileTable):
@@ -129,57 +113,41 @@ class DetectionSection(Section, FileTable):
         if self.file is not None:
             self.trials(context)
 
-    def laws(self, context: Context) -> DetectionLaws:
+    def evidence(self, context: Context) -> Evidence:
         if self.size is not None:
-            return DetectionLaws(laws={"known": ThresholdDetection(self.size)})
+            return Evidence(others={"known": ThresholdDetection(self.size)})
         if self.mean_size is not None:
-            return DetectionLaws(laws={"known": ExponentialDetection(self.mean_size)})
-        trials = self.trials(context)
-        posterior = self._fit(context, trials)
-        found = DetectionLaws(laws={"bayes": posterior.law}, fit=posterior, data=trials.data)
-        try:
-            handbook = fit_trials(trials)
-        except NotApplicableError as reason:
-            return replace(found, skipped={"plugin": str(reason)})
-        return replace(found, laws={**found.laws, "plugin": handbook.law}, handbook=handbook)
-
-    def _fit(self, context: Context, trials: Trials) -> Fit:
-        sampler, model = context.study.sampler, DetectionModel(**self.form())
+            return Evidence(others={"known": ExponentialDetection(self.mean_size)})
+        trials, model = self.trials(context), DetectionModel(**self.form())
+        context.announce("detection", trials.data)
         only_fit = context.specification is None or not context.specification.free
         if only_fit and context.options.posterior is not None:
-            return context.saved(model, trials.data)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the results say it
-            return fit(
-                model,
-                trials.data,
-                seed=context.seed + 1,  # its draws are paired with the model's, so must differ
-                chains=sampler.chains,
-                draws=sampler.draws,
-                until=detection_sizes if trials.shows_trend and not sampler.draws else None,
+            fit = context.saved(model, trials.data)
+        else:
+            until = (
+                detection_sizes if trials.shows_trend and not context.study.sampler.draws else None
             )
+            seed = context.seed + 1  # its draws are paired with the model's, so must differ
+            fit = context.sample(model, trials.data, seed=seed, until=until)
+        return Evidence(fit).adding({"plugin": lambda: fit_trials(trials).law})
 
     def run(self, context: Context) -> Outcome:
-        evidence = context.detection_evidence
+        laws = context.detections
+        trials: Any = self.file and DetectionForm(**self.form()).trials(context.read["detection"])
         sizes: dict[str, DetectionSizes] = {
-            method: evidence.handbook if method == "plugin" else detection_sizes(law)
-            for method, law in context.detections.items()
+            method: fit_trials(trials) if method == "plugin" else detection_sizes(law)
+            for method, law in laws.items()
         }
-        trials = evidence.data and DetectionForm(**self.form()).trials(evidence.data)
         forms = _other_forms(trials)
         return Outcome(
-            results={method: _figures(result) for method, result in sizes.items()},
+            results={m: with_errors(one, FIGURES, exact=one.law.exact) for m, one in sizes.items()},
             plans=sizes,
-            skipped=evidence.skipped,
+            skipped=context.detection.skipped,
             tables={"detection": curve_table(sizes, trials)},
             chapters=[detection_chapter(sizes, trials, forms, context.labels)],
             warnings=_warnings(sizes["bayes"], trials, forms) if trials else (),
             doubts=_doubts(sizes["bayes"], trials) if trials else (),
         )
-
-
-def _figures(sizes: DetectionSizes) -> dict[str, float]:
-    names = FIGURES if sizes.law.exact else (*FIGURES, *(f"{name}_error" for name in FIGURES))
-    return {name: getattr(sizes, name) for name in names}
 
 
 def _other_forms(trials: Trials | None) -> dict[DetectionForm, HandbookSizes]:

@@ -6,10 +6,10 @@ import json
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,7 @@ from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Findings
+from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.inference.fitting import Fit, load_fit
 from bayesinsp.inference.updating.model import ServiceData, ServiceModel, no_tests
 from bayesinsp.inference.updating.update import ServiceFit, updated
@@ -27,11 +28,9 @@ from bayesinsp.likelihoods.service.histories import Histories
 from bayesinsp.planning.in_service import ServicePlan, service_plan
 from bayesinsp.planning.in_service.surprise import surprise
 from bayesinsp.reporting.findings import Change, cautions, findings_chapter
-from bayesinsp.study.parts import Outcome, Section
+from bayesinsp.study.context import Context, Evidence
+from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
 from bayesinsp.study.tables import FileTable, Positive, Probability, Table
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context, Evidence
 
 STANDARD_RELIABILITY = 0.95
 
@@ -96,8 +95,6 @@ class FindingsSection(Section, FileTable):
 
     def evidence(self, context: Context) -> Evidence:
         """Return the laws given the tests and the findings; `context.tested` has the tests'."""
-        from bayesinsp.study.context import Evidence
-
         model: Any = context.specification
         if not model.free:
             return context.tested
@@ -112,28 +109,19 @@ class FindingsSection(Section, FileTable):
                 context.tested = context.gather(model, tests, earlier)
             else:
                 context.tested = Evidence(earlier or context.sample(model, tests))
-        sampler, data = context.study.sampler, ServiceData(tests, self.findings(context))
-        options = {"seed": context.seed, "chains": sampler.chains, "draws": sampler.draws}
+        data, options = ServiceData(tests, self.findings(context)), context.sampling
         start = saved or context.tested.fit
         curve = next(iter(context.detections.values()), None)
         fit = updated(model, data, curve, self.size_sd, start, saved is not None, options)
         if saved is not None:
             progress.say(_reuse(fit, saved))
-        evidence = Evidence(fit)
-        for method, law in _baselines(context, fit).items():
-            try:
-                evidence.others[method] = law()
-            except InputError as error:
-                evidence.skipped[method] = str(error)
-        return evidence
+        return Evidence(fit).adding(_baselines(context, fit))
 
     def informed(self, context: Context, law: Any, detection: Any) -> Any:
         """Return a growth law with the draws of an uncertain curve that the findings leave."""
         return informed(law, detection, Histories.of(self.findings(context)), self.size_sd)
 
     def run(self, context: Context) -> Outcome:
-        import pandas as pd
-
         findings, curve = self.findings(context), next(iter(context.detections.values()), None)
         sized = isinstance(next(iter(context.laws.values())), CrackLaw)
         histories, changes = Histories.of(findings), _changes(context)
@@ -141,18 +129,16 @@ class FindingsSection(Section, FileTable):
         terms: dict[str, Any] = {"reliability": reliability, "size_sd": self.size_sd}
         terms["service_life"] = self._service_life(context)
 
-        def planner(law: Any, detection: Any = None) -> _Sampled:
-            plan = service_plan(law, findings, detection, **terms)
-            return _Sampled(plan, plan.relative_error if plan.law.draws >= law.draws else 0.0)
+        def planner(law: Any, detection: Any = None) -> ServicePlan:
+            return service_plan(law, findings, detection, **terms)
 
-        sampled, skipped = context.plan(planner, detection=sized)
-        plans = {method: found.plan for method, found in sampled.items()}
+        plans, skipped = context.plan(planner, detection=sized, error=_reducible_error)
         method, leading = next(iter(plans.items()))
         results = {method: _results(plan) for method, plan in plans.items()}
         before, earlier, check = context.tested.fit, None, None
         if before is not None:
             with suppress(InputError):  # the tests' draws may leave no room for these records
-                earlier = planner(before.law, curve).plan
+                earlier = planner(before.law, curve)
                 results[method]["before"] = _interval(earlier)
         if (law := next(iter(context.tested.laws.values()), None)) is not None:
             check = surprise(law.paired(curve) if sized else law, histories, self.size_sd)
@@ -161,8 +147,7 @@ class FindingsSection(Section, FileTable):
         if fit is not None:
             results[method] |= {"reweighted": fit.pareto_k is not None, "pareto_k": fit.pareto_k}
             results[method]["likelihood_error"] = fit.specification.likelihood_error
-        others = [plan.to_frame() for plan in plans.values()]
-        every = pd.concat(others, keys=list(plans), names=["method"]).reset_index()
+        every = stacked({method: plan.to_frame() for method, plan in plans.items()})
         return Outcome(
             results=results,
             plans=plans,
@@ -183,7 +168,7 @@ class FindingsSection(Section, FileTable):
         if (schedule := sections.get("schedule")) is not None:
             if isinstance(schedule.reliability, float):
                 return schedule.reliability, []
-            if (index := _leading(context, schedule.planner()).reliability) is not None:
+            if (index := context.leading_plan(schedule.planner(), False).reliability) is not None:
                 return index, []
         for name in ("fleet", "maintenance"):
             if (limit := getattr(sections.get(name), "max_failure_probability", None)) is not None:
@@ -199,12 +184,9 @@ class FindingsSection(Section, FileTable):
         return next((life for life in (self.service_life, *lives) if life is not None), None)
 
 
-@dataclass(frozen=True)
-class _Sampled:
-    """A plan, with the error that more draws would reduce: none, if it could not use them all."""
-
-    plan: ServicePlan
-    relative_error: float
+def _reducible_error(plan: ServicePlan, law: Any, detection: Any = None) -> float:
+    """More draws are of no use to a plan that could not take all those it had."""
+    return plan.relative_error if plan.law.draws >= law.draws else 0.0
 
 
 def _saved(context: Context) -> Fit | None:
@@ -224,12 +206,7 @@ def _saved(context: Context) -> Fit | None:
             f"{json.dumps(theirs.get(keys[0]))} there and {json.dumps(ours[keys[0]])} here. "
             "Fit again, without --posterior."
         )
-    tests = getattr(saved.data, "tests", saved.data)
-    if context.data is not None and tests.sha256 != context.data.sha256:
-        raise InputError(
-            f"{path}: the saved fit does not match the study's test data: it was made from other "
-            f"data ({tests.describe()}). Fit again, without --posterior."
-        )
+    context.check_saved_tests(getattr(saved.data, "tests", saved.data), context.data)
     return saved
 
 
@@ -247,12 +224,11 @@ def _baselines(context: Context, fit: ServiceFit) -> dict[str, Callable[[], Any]
     def refuse(reason: str) -> Any:
         raise InputError(reason)
 
-    assert context.study.model is not None
     if fit.specification.curve is None:
         model: Any = context.specification
         lives = fit.data.lifetimes
         nodes = partial(pivotal_nodes, lives, model.family, known=model.known)
-        return {**context.study.model.baselines(model, lives), "pivotal": nodes}
+        return {"pivotal": nodes, "plugin": partial(plugin_law, model, lives)}
     reason = context.tested.skipped.get("plugin", "there are no tests to estimate from")
     curve: Any = context.detections.get("plugin", context.detections.get("known"))
     if "plugin" in context.tested.others and curve is None:
@@ -262,10 +238,6 @@ def _baselines(context: Context, fit: ServiceFit) -> dict[str, Callable[[], Any]
         "pivotal": lambda: refuse("findings from service have no exact pivot"),
         "plugin": lambda: most_likely(fit, curve) if usable else refuse(reason),
     }
-
-
-def _leading(context: Context, planner: Callable[..., Any], detection: bool = False) -> Any:
-    return next(iter(context.plan(planner, ("bayes", "known"), detection)[0].values()))
 
 
 def _changes(context: Context) -> list[Change]:
@@ -284,15 +256,14 @@ def _changes(context: Context) -> list[Change]:
                 )
             else:
                 planner = section.planner()
-                after = _leading(context, planner, bool(curves))
+                after = context.leading_plan(planner, bool(curves))
                 before = planner(tested.law, *curves)
             changes.append(Change(name, before, after))
     return changes
 
 
 def _interval(plan: ServicePlan) -> dict[str, Any]:
-    errors = {} if plan.law.exact else {"next_interval_error": plan.next_interval_error}
-    return {"next_interval": plan.next_interval} | errors
+    return with_errors(plan, ["next_interval"], exact=plan.law.exact)
 
 
 def _results(plan: ServicePlan) -> dict[str, Any]:

@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
-from bayesinsp.baselines.minimax.rule import ApprovalTest, approval_test, rejection
+from bayesinsp.baselines.minimax.rule import approval_test, rejection
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet import FleetChain, FleetPlanner, FleetProgramme, Rewards, fleet_chain
 from bayesinsp.planning.fleet.criteria import CRITERIA
 from bayesinsp.planning.fleet.terms import SEARCH_TO
 from bayesinsp.reporting.fleet.chapter import Verdicts, fleet_chapter
 from bayesinsp.reporting.style import METHOD_NAMES
-from bayesinsp.study.parts import Outcome, Section
+from bayesinsp.study.context import Context
+from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Table
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayesinsp.study.context import Context
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(ge=0)]
@@ -96,29 +91,11 @@ class FleetSection(Section):
         rewards = None if self.rewards is None else Rewards(**self.rewards.model_dump())
         return FleetPlanner(**self.model_dump(exclude={"rewards", "minimax"}), rewards=rewards)
 
-    def approval(
-        self, context: Context, estimate: GrowthLaw, detection: DetectionLaw, tests: int
-    ) -> ApprovalTest:
-        """Return the approval test for this many `tests`, or raise NotApplicableError."""
-        if self.minimax is None:
-            raise NotApplicableError("it needs the redesign rule of [fleet.minimax]")
-        assert context.specification is not None
-        return approval_test(
-            estimate,
-            detection,
-            self.planner(),
-            tests=tests,
-            unknown=context.specification.free,
-            both_measured=getattr(context.data, "log_spans", ()) is not None,
-            **self.minimax.model_dump(),
-        )
-
     def check(self, context: Context) -> None:
         context.require("growth", detection=True)
 
     def run(self, context: Context) -> Outcome:
-        found, reasons = context.plan(self.planner(), detection=True)
-        plans, skipped = dict(found), dict(reasons)
+        plans, skipped = context.plan(self.planner(), detection=True)
         verdicts = self._verdicts(context, plans, skipped)
         judged = self._under_posterior(context, plans)
         results = {method: _results(plan) for method, plan in plans.items()}
@@ -156,8 +133,18 @@ class FleetSection(Section):
                 raise NotApplicableError(skipped.get("plugin", "there is no estimate to plan from"))
             if "findings" in context.study.sections:
                 raise NotApplicableError("its worst case is over approval tests, without findings")
+            if self.minimax is None:
+                raise NotApplicableError("it needs the redesign rule of [fleet.minimax]")
             estimate, detection = context.law_and_detection("plugin")
-            approval = self.approval(context, estimate, detection, len(context.data.specimens))
+            approval = approval_test(
+                estimate,
+                detection,
+                self.planner(),
+                tests=len(context.data.specimens),
+                unknown=model.free,
+                both_measured=getattr(context.data, "log_spans", ()) is not None,
+                **self.minimax.model_dump(),
+            )
         except InputError as error:
             skipped["minimax"] = str(error)
             return None
@@ -239,11 +226,6 @@ def _add_verdicts(results: dict[str, dict[str, Any]], verdicts: Verdicts) -> Non
 def _tables(
     plans: Mapping[str, FleetProgramme], verdicts: Verdicts | None
 ) -> dict[str, pd.DataFrame]:
-    import pandas as pd
-
-    def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(frames, names=["method"]).reset_index()
-
     tables = {
         "fleet": stacked({method: plan.to_frame() for method, plan in plans.items()}),
         "fleet_by_inspections": stacked({m: plan.by_inspections for m, plan in plans.items()}),

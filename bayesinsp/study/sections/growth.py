@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayesinsp.baselines.growth.estimates import pivotal_growth, two_stage
 from bayesinsp.baselines.growth.residuals import FittedCurves
 from bayesinsp.data import Cracks
 from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.laws.growth.geometry import geometry_from_plain
 from bayesinsp.reporting.growth import growth_chapter, specimens_table
+from bayesinsp.study.context import Context
 from bayesinsp.study.parts import ModelTable, Outcome
 from bayesinsp.study.settings import DataTable
 from bayesinsp.study.tables import NonNegative, Positive, Table
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context
 
 LARGEST_MISFIT, LARGEST_SCATTER = 0.03, 0.08  # as shares of a test's duration
 
@@ -134,12 +130,6 @@ class GrowthTable(ModelTable):
         if data is not None:
             keys |= data.model_dump(include={"specimen", "measured"})
         return GrowthModel.from_dict(keys)
-
-    def baselines(self, model: GrowthModel, data: Any) -> Mapping[str, Callable[[], Any]]:
-        return {
-            "pivotal": lambda: pivotal_growth(model, data),
-            "plugin": lambda: two_stage(model, data),
-        }
 
     def review(self, context: Context) -> Outcome:
         model, fit = context.specification, context.tested.fit

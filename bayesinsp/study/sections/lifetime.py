@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from bayesinsp.baselines.goodness import anderson_darling
-from bayesinsp.baselines.likelihood import maximum_likelihood
-from bayesinsp.baselines.pivots import pivotal
 from bayesinsp.baselines.residuals import predictive_p_value
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Lifetimes
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.reporting.lifetime import tests_chapter
+from bayesinsp.study.context import Context
 from bayesinsp.study.parts import ModelTable, Outcome
 from bayesinsp.study.settings import DataTable
 from bayesinsp.study.tables import Positive
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context
 
 SIGNIFICANCE = 0.05
 
@@ -53,12 +48,6 @@ class LifetimeTable(ModelTable):
 
     def specification(self, data: Any) -> LifetimeModel:
         return LifetimeModel(self.family, prior=self.prior, known=self.known, priors=self.priors)
-
-    def baselines(self, model: Any, data: Any) -> Mapping[str, Callable[[], Any]]:
-        return {
-            "pivotal": lambda: pivotal(data, model.family, known=model.known),
-            "plugin": lambda: maximum_likelihood(data, model.family, known=model.known),
-        }
 
     def review(self, context: Context) -> Outcome:
         if (fit := context.tested.fit) is None:

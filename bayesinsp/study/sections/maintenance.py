@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import math
-import warnings
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from dataclasses import asdict
+from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesinsp.core import limits
-from bayesinsp.core.errors import TrustWarning
 from bayesinsp.core.result import TARGET_ERROR
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.maintenance import MaintenancePlan, MaintenancePlanner, MaintenanceStrategy
 from bayesinsp.planning.maintenance.strategy import SERIES
 from bayesinsp.reporting.maintenance.chapter import cautions, chapter
-from bayesinsp.study.parts import Outcome, Section
+from bayesinsp.study.context import Context
+from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.tables import NonNegative, Positive, Probability
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayesinsp.study.context import Context
 
 
 class MaintenanceSection(Section):
@@ -76,36 +71,27 @@ class MaintenanceSection(Section):
     def run(self, context: Context) -> Outcome:
         planner = self.planner(context.seed)
 
-        def sampled(law: GrowthLaw, detection: DetectionLaw) -> _Laws:
+        def error(laws: Any, law: GrowthLaw, detection: DetectionLaw) -> float:
             shortfall = planner.draws_wanted(law, detection) / max(law.draws, detection.draws)
-            return _Laws(law, detection, TARGET_ERROR * math.sqrt(shortfall))
+            return TARGET_ERROR * math.sqrt(shortfall)
 
-        laws, skipped = context.plan(sampled, detection=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TrustWarning)
-            plans = {method: planner(pair.law, pair.detection) for method, pair in laws.items()}
-        leading = next(iter(plans.values()))
+        # The laws stand in for the plans while the posterior grows, so each plan is made once.
+        laws, skipped = context.plan(lambda *laws: laws, detection=True, error=error)
+        plans = {method: planner(*pair) for method, pair in laws.items()}
+        tables = {method: _tables(plan) for method, plan in plans.items()}
+        first, leading = next(iter(plans.items()))
         doubt = leading.recommended.doubt
         return Outcome(
             results={method: _results(plan) for method, plan in plans.items()},
             plans=plans,
             skipped=skipped,
-            tables=_tables(plans),
+            tables={name: stacked({m: tables[m][name] for m in plans}) for name in tables[first]},
             chapters=[chapter(plans, context.labels)],
             warnings=cautions(leading),
             doubts=[f"Do not trust the recommended maintenance strategy: {doubt}."]
             if doubt
             else [],
         )
-
-
-@dataclass(frozen=True)
-class _Laws:
-    """Stands in for a plan while the posterior is extended, so that each is made only once."""
-
-    law: GrowthLaw
-    detection: DetectionLaw
-    relative_error: float
 
 
 def _results(plan: MaintenancePlan) -> dict[str, Any]:
@@ -145,33 +131,17 @@ def _strategy(strategy: MaintenanceStrategy) -> dict[str, Any]:
     }
 
 
-def _tables(plans: dict[str, MaintenancePlan]) -> dict[str, pd.DataFrame]:
-    import pandas as pd
-
-    def joined(frames: dict[str, pd.DataFrame], key: str) -> pd.DataFrame:
-        return pd.concat(frames, names=[key]).reset_index(level=0).reset_index(drop=True)
-
-    def frames(plan: MaintenancePlan) -> dict[str, pd.DataFrame]:
-        listed = plan.strategies.items()
-        over_time = {
-            name: pd.DataFrame({"time": one.timeline, **one.figures(SERIES["timeline"])})
-            for name, one in listed
-        }
-        return {
-            "maintenance": plan.to_frame(),
-            "maintenance_interventions": joined(
-                {n: one.to_frame() for n, one in listed}, "strategy"
-            ),
-            "maintenance_over_time": joined(over_time, "strategy"),
-            "maintenance_information": pd.DataFrame(
-                {"information": name, **asdict(one)}
-                for name, one in plan.value_of_information.items()
-            ),
-            "maintenance_tree": plan.tree.to_frame(),
-        }
-
-    tables = {method: frames(plan) for method, plan in plans.items()}
+def _tables(plan: MaintenancePlan) -> dict[str, pd.DataFrame]:
+    steps, over_time = {}, {}
+    for name, one in plan.strategies.items():
+        steps[name] = one.to_frame()
+        over_time[name] = pd.DataFrame({"time": one.timeline, **one.figures(SERIES["timeline"])})
     return {
-        name: joined({method: tables[method][name] for method in plans}, "method")
-        for name in next(iter(tables.values()))
+        "maintenance": plan.to_frame(),
+        "maintenance_interventions": stacked(steps, "strategy"),
+        "maintenance_over_time": stacked(over_time, "strategy"),
+        "maintenance_information": pd.DataFrame(
+            {"information": name, **asdict(one)} for name, one in plan.value_of_information.items()
+        ),
+        "maintenance_tree": plan.tree.to_frame(),
     }

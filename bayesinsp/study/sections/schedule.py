@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,11 +18,9 @@ from bayesinsp.planning.schedule import (
 )
 from bayesinsp.planning.schedule.timetable import Terms
 from bayesinsp.reporting.schedule import schedule_chapter
-from bayesinsp.study.parts import Outcome, Section
+from bayesinsp.study.context import Context
+from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context
 
 FIGURES = ("times", "reliability", "expected_inspections", "expected_cost", "improvement_percent")
 
@@ -79,8 +77,6 @@ class ScheduleSection(Section):
         context.require()
 
     def run(self, context: Context) -> Outcome:
-        import pandas as pd
-
         plans, skipped = context.plan(self.planner())
         leading = next(iter(plans.values()))
         judged: dict[str, Achievement] = {}
@@ -96,7 +92,7 @@ class ScheduleSection(Section):
             results={method: _figures(plan, judged.get(method)) for method, plan in plans.items()},
             plans=plans,
             skipped=skipped,
-            tables={"schedule": pd.concat(frames, names=["method"]).reset_index()},
+            tables={"schedule": stacked(frames)},
             chapters=[schedule_chapter(plans, judged, self.standard_reliability, context.labels)],
             warnings=leading.notes,
             doubts=leading.doubts,
@@ -104,11 +100,8 @@ class ScheduleSection(Section):
 
 
 def _figures(plan: Schedule, achieved: Achievement | None) -> dict[str, Any]:
-    figures = {}
-    for name in (name for name in FIGURES if getattr(plan, name) is not None):
-        figures[name] = getattr(plan, name)
-        if not plan.law.exact:
-            figures[f"{name}_error"] = getattr(plan, f"{name}_error")
+    names = [name for name in FIGURES if getattr(plan, name) is not None]
+    figures = with_errors(plan, names, exact=plan.law.exact)
     figures["interval_reliability"] = plan.interval_reliability
     figures["count_probabilities"] = plan.count_probabilities
     if achieved is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,11 +10,9 @@ from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.decision.preposterior import GROUPS, REPLICATIONS, checked_extra, value_of_tests
 from bayesinsp.reporting.testing import cautions, testing_chapter
+from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section
 from bayesinsp.study.tables import Count
-
-if TYPE_CHECKING:
-    from bayesinsp.study.context import Context
 
 PLANS = ("fleet", "maintenance", "schedule")
 

@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.experiments import leave_one_out
@@ -29,8 +31,6 @@ LIFE_DRAWS = 20_000
 
 def sensitivity(context: Context, outcomes: Mapping[str, Outcome]) -> Outcome:
     """Refit under each variant, plan again, and judge the study's own plans under that fit."""
-    import pandas as pd
-
     if not (variants := _variants(context, outcomes)):
         reason = "nothing here is fitted to real data that has another family or prior"
         return Outcome(skipped={"refits": reason}, warnings=[f"No sensitivity: {reason}."])
@@ -90,7 +90,7 @@ def _varied(context: Context, variant: Variant) -> Context:
     other = Context(study, replace(context.options, posterior=posterior))
     other.seed, other.read, other.data = context.seed, dict(context.read), _tests(context)
     if variant.table == "model":
-        other.detection_evidence = context.detection_evidence
+        other.detection = replace(context.detection)
     elif "findings" not in study.sections:
         other.evidence = replace(context.evidence)
     return other
@@ -131,11 +131,7 @@ def _planned(context: Context, name: str) -> Any:
     section: Any = context.study.sections[name]
     if name == "maintenance":
         return section.planner(context.seed).choose(*_thinned(context))
-    detection = name == "fleet"
-    plans, reasons = context.plan(section.planner(), ("bayes", "known"), detection)
-    if not plans:
-        raise InputError(next(iter(reasons.values()), "there is no plan"))
-    return next(iter(plans.values()))
+    return context.leading_plan(section.planner(), detection=name == "fleet")
 
 
 def _thinned(context: Context) -> list[Any]:

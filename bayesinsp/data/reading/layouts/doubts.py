@@ -1,11 +1,11 @@
-"""RoleTable and rows of a table of lives that may not be what they seem."""
+"""Columns and rows of a table of lives that may not be what they seem."""
 
 import re
 
 import numpy as np
 
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.table import RoleTable, option
+from bayesinsp.data.reading.table import RoleTable
 
 _AT_RISK = re.compile(r"at[\s_.-]*risk|\bn[\s_.]risk", re.IGNORECASE)
 _SURE_COUNTS = ({"number", "units"}, {"number", "state"}, {"number", "items"}, {"units"}, {"n"})
@@ -39,10 +39,7 @@ def find_count(table: RoleTable) -> None:
         elif words.core_words(heading) in _SURE_COUNTS and heading != "N":
             table.settle("count", [at])
         elif set(table.columns[at]) != {"1"} and _may_count_units(table, at):
-            table.refuse(
-                f"{table.label(at)} may be the number of units in each row. If it is, give "
-                f"{option('count', table.key(at))}; if not, give {option('count', 'none')}."
-            )
+            table.ask(at, "count", "the number of units in each row")
 
 
 def _may_count_units(table: RoleTable, at: int) -> bool:

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from bayesinsp.core import limits
-from bayesinsp.core.text import quoted
 from bayesinsp.data.reading import words
 from bayesinsp.data.reading.layouts.cracks import size_columns, time_columns
 from bayesinsp.data.reading.table import Fields, RoleTable, option
@@ -37,10 +36,7 @@ def read_detections(table: RoleTable) -> Fields:
 def _check_tallies(table: RoleTable) -> None:
     for at in table.unexplained():
         if re.fullmatch(r"n|total|(number|no\.?|#) of \w+", table.headings[at], re.IGNORECASE):
-            table.refuse(
-                f"{table.label(at)} may be the number of trials in each row. If it is, give "
-                f"{option('trials', table.key(at))}; if not, give {option('trials', 'none')}."
-            )
+            table.ask(at, "trials", "the number of trials in each row")
 
 
 def _find_response(table: RoleTable) -> tuple[str, int]:
@@ -97,19 +93,11 @@ def _hits(table: RoleTable, at: int) -> np.ndarray:
     inverted = _counts_misses(table, at)
     meanings = {word: truth != inverted for word, truth in words.TRUTHS.items()} | words.HITS
     del meanings["x"], meanings["f"]  # a cross may be either, and F may stand for found
-    codes = table.codes(at)
-    if "t" in codes.values():
+    if "t" in table.codes(at).values():
         meanings["f"] = inverted
-    for cell, word in codes.items():
-        if word not in meanings:
-            table.refuse(
-                f"the outcome under {table.label(at)} is {quoted(cell) if cell else 'empty'}. "
-                'Write "hit" or "miss", or 1 or 0.',
-                table.columns[at].index(cell),
-            )
     if inverted:
         table.notes.append(f"Took 1 or yes under {table.label(at)} as a miss.")
-    return table.mapped(at, {cell: meanings[word] for cell, word in codes.items()})
+    return table.decoded(at, meanings, "outcome", 'Write "hit" or "miss", or 1 or 0.')
 
 
 def _whole_numbers(table: RoleTable, at: int) -> np.ndarray:

@@ -87,10 +87,7 @@ def _finish(table: RoleTable, lower: np.ndarray, upper: np.ndarray) -> Fields:
     entries = None if entry is None else table.numbers(entry, empty=0)
     for at in table.unexplained() if "entry" not in table.roles else ():
         if _ENTRY_HINT.search(table.headings[at]):
-            table.refuse(
-                f"{table.label(at)} may be the age at which watching began. If it is, give "
-                f"{option('entry', table.key(at))}; if not, give {option('entry', 'none')}."
-            )
+            table.ask(at, "entry", "the age at which watching began")
     check_conditions(table)
     return table.fields(lower=lower, upper=upper, count=counts, entry=entries)
 
