@@ -1,5 +1,7 @@
 """Keeps a user's text as text, in a spreadsheet and in a terminal."""
 
+from collections.abc import Sequence
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -50,3 +52,8 @@ def counted(number: int, noun: str) -> str:
     """
     ending = "" if number == 1 else "es" if noun.endswith("s") else "s"
     return f"{number:,} {noun}{ending}"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Return words as a phrase, such as "a, b and c"."""
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesinsp.core.text import listed
+
 
 def name_rows(rows: Sequence[int] | np.ndarray) -> str:
     """Return row numbers as a phrase, with runs joined and a long list cut short.
@@ -20,5 +22,4 @@ def name_rows(rows: Sequence[int] | np.ndarray) -> str:
         parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else [str(row) for row in run]
     if len(starts) > 8:
         parts.append(f"{len(numbers) - starts[8]:,} more")
-    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return f"row {listed}" if len(numbers) == 1 else f"rows {listed}"
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(parts)}"

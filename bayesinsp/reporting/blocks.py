@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:  # Matplotlib is slow to import, and a plan that is only printed never needs it
+    Axes = Figure = Any
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Panels:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure that another library makes."""
+    """A picture that another library makes."""
 
     caption: str
     make: Callable[[], Figure]

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
 from bayesinsp.core.text import counted
 from bayesinsp.experiments.calibration import LEVEL, PLACES, Calibration
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Text
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Figure, Grid, Labels, Panels, Text
 from bayesinsp.reporting.dispatch import draw
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 READING = (
     "Each true value was ranked among the draws of a fit to data simulated from it. Ranks piled at "

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +14,20 @@ from bayesinsp.core.text import counted
 from bayesinsp.experiments.campaigns import Truth
 from bayesinsp.experiments.result import Comparison
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Text
+from bayesinsp.reporting.blocks import (
+    Axes,
+    Block,
+    Chapter,
+    Figure,
+    Grid,
+    Labels,
+    Panels,
+    Plot,
+    Text,
+)
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.latex import as_latex
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from bayesinsp.reporting.page import save
 
 NAMES = {
     "achieved_reliability": "Reliability",
@@ -98,15 +104,11 @@ def print_files(result: Comparison, labels: Labels) -> dict[str, Callable[[Path]
     return files | {f"{end}.pdf": partial(_save, block) for end, block in pictures.items()}
 
 
-def _save(block: Panels, path: Path) -> None:
+def _save(block: Plot | Panels, path: Path) -> None:
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
-    with rc_context(PRINT), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=block.size, layout="constrained")
-        block.draw(figure)
-        figure.savefig(path, format="pdf", metadata={"CreationDate": None})
+    with rc_context(PRINT):  # type: ignore[arg-type]
+        save(block, path, format="pdf", metadata={"CreationDate": None})
 
 
 def _name(method: str) -> str:
@@ -170,10 +172,7 @@ def _figure(value: float, error: float) -> str:
 
 
 def _heading(name: str, labels: Labels) -> str:
-    unit = labels.time_unit
-    if unit and name.endswith(("failure_rate", "peak_hazard")):
-        return f"{NAMES[name]} (1/{unit})"
-    return f"{NAMES[name]} ({unit})" if unit and name == "median_first_inspection" else NAMES[name]
+    return style.heading(NAMES[name], style.unit_of(name, labels))
 
 
 def _table(
@@ -213,7 +212,7 @@ def _headline(result: Comparison) -> str:
     )
 
 
-def _pictures(result: Comparison, labels: Labels) -> dict[str, Panels]:
+def _pictures(result: Comparison, labels: Labels) -> dict[str, Plot | Panels]:
     rows = len(_sweep(result)[1])
     more = f" The first {MOST_ROWS} of {rows} cases are shown." if rows > MOST_ROWS else ""
     return {
@@ -222,9 +221,9 @@ def _pictures(result: Comparison, labels: Labels) -> dict[str, Panels]:
             lambda figure: _draw_sweeps(result, figure, labels),
             (7.0, 0.6 + 2.4 * min(rows, MOST_ROWS)),
         ),
-        "_spread": Panels(
+        "_spread": Plot(
             "How the outcome varies between campaigns, in the worst case with the fewest tests.",
-            lambda figure: _draw_spread(result, style.prepared(figure.add_subplot()), labels),
+            lambda axes: _draw_spread(result, axes, labels),
             (7.0, 3.2),
         ),
     }

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from bayesinsp.baselines.detection import HandbookSizes
 from bayesinsp.core.arrays import Array
@@ -14,24 +14,13 @@ from bayesinsp.data import Detections
 from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
 from bayesinsp.likelihoods.trials import DetectionForm, Trials
 from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot
+from bayesinsp.reporting import style
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot
 from bayesinsp.reporting.dispatch import draw
-from bayesinsp.reporting.style import (
-    COLOURS,
-    LINES,
-    METHOD_NAMES,
-    axis_label,
-    number,
-    with_unit,
-)
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 Sizes = Mapping[str, DetectionSizes]  # by method, the leading one first
 
-_NAMES = METHOD_NAMES | {"plugin": "Maximum likelihood", "known": "Stated"}
+_NAMES = style.METHOD_NAMES | {"plugin": "Maximum likelihood", "known": "Stated"}
 _MOST_DRAWS = 8_000
 _MOST_POINTS = 2_000
 _GREY = "#444444"
@@ -66,7 +55,9 @@ def detection_chapter(
 
 
 def _headline(sizes: DetectionSizes, labels: Labels) -> str:
-    a50, a90, bound = (with_unit(number(getattr(sizes, key)), labels.size_unit) for key in FIGURES)
+    a50, a90, bound = (
+        style.with_unit(style.number(getattr(sizes, key)), labels.size_unit) for key in FIGURES
+    )
     if isinstance(sizes.law, ThresholdDetection):
         return f"An inspection finds every crack of size {a90} or more, and no smaller one."
     if sizes.law.exact:
@@ -78,12 +69,12 @@ def _headline(sizes: DetectionSizes, labels: Labels) -> str:
 
 
 def _sizes_grid(sizes: Sizes, labels: Labels) -> Grid:
-    unit = f" ({labels.size_unit})" if labels.size_unit else ""
+    caption = "Crack sizes found 50% and 90% of the time, and the upper bound on the second"
     return Grid(
-        f"Crack sizes found 50% and 90% of the time, and the upper bound on the second{unit}",
+        style.heading(caption, labels.size_unit),
         ["Method", "a50", "a90", "a90/95"],
         [
-            [_NAMES[method], *(number(getattr(result, key)) for key in FIGURES)]
+            [_NAMES[method], *(style.number(getattr(result, key)) for key in FIGURES)]
             for method, result in sizes.items()
         ],
         brief=True,
@@ -98,8 +89,8 @@ def _forms_grid(fits: Mapping[DetectionForm, HandbookSizes], chosen: DetectionFo
             (form.signal_scale if form.has_signal else form.curve_link)
             + " (used)" * (form == chosen),
             f"{best - fit.log_likelihood:.1f}",
-            number(fit.a90),
-            number(fit.a90_95),
+            style.number(fit.a90),
+            style.number(fit.a90_95),
         ]
         for form, fit in sorted(fits.items(), key=lambda item: -item[1].log_likelihood)
     ]
@@ -130,8 +121,6 @@ def _curve(law: DetectionLaw, grid: Array) -> tuple[Array, Array]:
 
 def curve_table(sizes: Sizes, trials: Trials | None) -> pd.DataFrame:
     """Return each method's probability of detection against size."""
-    import pandas as pd
-
     grid = _size_grid(sizes, trials)
     columns = {"size": grid}
     for method, result in sizes.items():
@@ -145,19 +134,21 @@ def draw_curves(axes: Axes, sizes: Sizes, trials: Trials | None, labels: Labels)
     grid = _size_grid(sizes, trials)
     for method, result in sizes.items():
         mean, band = _curve(result.law, grid)
-        axes.plot(grid, mean, LINES[method], color=COLOURS[method], label=_NAMES[method])
+        axes.plot(
+            grid, mean, style.LINES[method], color=style.COLOURS[method], label=_NAMES[method]
+        )
         if not result.law.exact:
-            axes.fill_between(grid, *band, color=COLOURS[method], alpha=0.2, linewidth=0)
+            axes.fill_between(grid, *band, color=style.COLOURS[method], alpha=0.2, linewidth=0)
     if trials:
         _draw_outcomes(axes, trials.data, trials.form.decision_threshold, grid[-1])
     method, lead = next(iter(sizes.items()))
     marks = [("a50", lead.a50, 0.5, "o"), ("a90", lead.a90, 0.9, "s")]
     marks += [("a90/95", lead.a90_95, 0.9, "D")] * (lead.a90_95 > lead.a90)
     for name, size, level, marker in marks:
-        label = f"{name} = {number(size)}"
-        axes.plot(size, level, marker, color=COLOURS[method], mec="white", ms=7, label=label)
+        label = f"{name} = {style.number(size)}"
+        axes.plot(size, level, marker, color=style.COLOURS[method], mec="white", ms=7, label=label)
     axes.set(xlim=(0, grid[-1]), ylim=(-0.04, 1.04), ylabel="Probability of detection")
-    axes.set_xlabel(axis_label("Crack size", labels.size_unit))
+    axes.set_xlabel(style.axis_label("Crack size", labels.size_unit))
     axes.legend(frameon=False, loc="center right")
 
 
@@ -170,8 +161,6 @@ def _draw_outcomes(axes: Axes, data: Detections, threshold: float | None, end: f
 
 
 def draw_signals(axes: Axes, fit: HandbookSizes, trials: Trials, labels: Labels) -> None:
-    from matplotlib.ticker import LogLocator
-
     form, data = trials.form, trials.data
     threshold = float(form.decision_threshold or 0)
 
@@ -181,7 +170,7 @@ def draw_signals(axes: Axes, fit: HandbookSizes, trials: Trials, labels: Labels)
     grid = np.geomspace(data.size.min(), data.size.max(), 100)
     line = fit.slope * (form.scaled_size(grid) - fit.law.location)
     reach = 1.645 * fit.slope * fit.law.spread
-    colour = COLOURS["plugin"]
+    colour = style.COLOURS["plugin"]
     axes.plot(grid, unscaled(line), "--", color=colour, label=_NAMES["plugin"])
     axes.fill_between(
         grid, unscaled(line - reach), unscaled(line + reach), color=colour, alpha=0.15, linewidth=0
@@ -194,12 +183,10 @@ def draw_signals(axes: Axes, fit: HandbookSizes, trials: Trials, labels: Labels)
             axes.plot(data.size[rows], signals, marker, color=_GREY, ms=4, alpha=0.7, label=label)
     axes.axhline(threshold, color=_GREY, linestyle=":", label="Decision threshold")
     axes.set(xscale=form.size_scale, yscale=form.signal_scale, ylabel="Signal")
-    axes.set_xlabel(axis_label("Crack size", labels.size_unit))
+    axes.set_xlabel(style.axis_label("Crack size", labels.size_unit))
     axes.legend(frameon=False, loc="upper left")
     for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=30))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
+        style.log_ticks(axis, (1, 2, 5))
 
 
 @draw.register(DetectionSizes)

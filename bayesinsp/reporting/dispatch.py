@@ -5,15 +5,12 @@ from __future__ import annotations
 from functools import singledispatch
 from importlib import import_module
 from pkgutil import walk_packages
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesinsp import reporting
 from bayesinsp.core.errors import InputError
-from bayesinsp.reporting.blocks import Labels
+from bayesinsp.reporting.blocks import Axes, Labels
 from bayesinsp.reporting.style import prepared
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @singledispatch

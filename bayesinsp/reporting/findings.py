@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,18 @@ from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE
 from bayesinsp.planning.in_service import ServicePlan
 from bayesinsp.planning.in_service.surprise import SIGNIFICANCE, Surprise
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
+from bayesinsp.reporting.blocks import (
+    Axes,
+    Block,
+    Chapter,
+    Figure,
+    Grid,
+    Labels,
+    Panels,
+    Plot,
+    Text,
+)
 from bayesinsp.reporting.dispatch import draw
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_ROWS, MOST_NAMED = 15, 5
 BEFORE, AFTER = "Tests alone", "With the findings"

@@ -4,26 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from bayesinsp.baselines.growth.residuals import FittedCurves
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.text import counted
 from bayesinsp.data import Cracks
+from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.laws.growth.geometry import Load
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Labels, Plot, Text
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-
-    from bayesinsp.inference.fitting import Fit
 
 MOST_SPECIMENS, MOST_POINTS = 100, 4_000  # in one picture
 FAN_UNITS = 8_000
@@ -65,8 +60,6 @@ def growth_chapter(
 
 def specimens_table(fit: Fit) -> pd.DataFrame:
     """Return the posterior median and central 95% of each specimen's own parameters."""
-    import pandas as pd
-
     columns = {"specimen": fit.data.specimens, "readings": np.bincount(fit.data.specimen_index)}
     for name in ("log_rate", "initial_size"):
         if (draws := fit.samples.values.get(f"specimen_{name}")) is not None:
@@ -165,6 +158,7 @@ def draw_readings(curves: FittedCurves, axes: Axes, labels: Labels) -> None:
     _label_axes(axes, labels, *np.exp([curves.log_starts.min(), readings.log_sizes.max()]))
 
 
+@draw.register(GrowthLaw)
 def draw_fan(law: GrowthLaw, axes: Axes, labels: Labels) -> None:
     """Draw quantiles of a new crack's size against age; a failed one counts as of critical size."""
     few = law.thinned(400) if law.draws > 1 else law
@@ -242,6 +236,3 @@ def draw_growth_fit(fit: Fit, axes: Axes, labels: Labels) -> None:
         draw_readings(FittedCurves.from_draws(model, fit.data, fit.samples.values), axes, labels)
     else:
         draw_fan(fit.law, axes, labels)
-
-
-draw.register(GrowthLaw, draw_fan)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,8 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.planning.life import PredictiveLife, predictive_life
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Chapter, Grid, Labels, Plot
+from bayesinsp.reporting.blocks import Axes, Chapter, Grid, Labels, Plot
 from bayesinsp.reporting.dispatch import draw
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 PLOTTED_DRAWS, PLOTTED_VALUES = 2_000, 100_000
 

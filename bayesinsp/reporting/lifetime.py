@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,8 @@ from bayesinsp.baselines.nonparametric import failure_curve
 from bayesinsp.data import Lifetimes
 from bayesinsp.laws import standard
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Chapter, Labels, Plot, Text
+from bayesinsp.reporting.blocks import Axes, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.life import light, survival_band
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 TICKS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.2, 0.5, 0.9, 0.99)
 REPLICATES, MOST_POINTS = 40, 400
@@ -70,14 +67,11 @@ def _ages(tests: Lifetimes, margin: float) -> Any:
 
 
 def _log_ages(axes: Axes, ages: Any, labels: Labels) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-
     decades = np.log10(ages[-1] / ages[0])
     steps = (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0) if decades < 1.1 else (1.0, 2.0, 5.0)
     axes.set(xscale="log", xlim=ages[[0, -1]], xlabel=style.axis_label("Age", labels.time_unit))
-    axes.xaxis.set_major_locator(LogLocator(subs=steps if decades < 3 else (1.0,)))
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:,g}"))
+    style.log_ticks(axes.xaxis, steps if decades < 3 else (1.0,), "{:,g}".format)
+    axes.set_xticks([], minor=True)
 
 
 def draw_probability_plot(

@@ -6,6 +6,7 @@ import base64
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -32,9 +33,15 @@ def write_page(report: Report, path: Path) -> None:
 
 def picture(block: Plot | Panels | Picture) -> str:
     """Draw a block, and return it as the source of an image."""
+    output = io.BytesIO()
+    save(block, output, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(output.getvalue()).decode()}"
+
+
+def save(block: Plot | Panels | Picture, target: Any, **options: Any) -> None:
+    """Draw a block into a file, with the options of `savefig`."""
     from matplotlib.figure import Figure
 
-    output = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a unit in a script the font lacks
         if isinstance(block, Picture):
@@ -42,5 +49,4 @@ def picture(block: Plot | Panels | Picture) -> str:
         else:
             figure = Figure(figsize=block.size, layout="constrained")
             block.draw(prepared(figure.add_subplot()) if isinstance(block, Plot) else figure)  # type: ignore[arg-type]
-        figure.savefig(output, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
-    return f"data:image/png;base64,{base64.b64encode(output.getvalue()).decode()}"
+        figure.savefig(target, **options)

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesinsp.core.text import counted
 from bayesinsp.planning.schedule import Achievement, Schedule
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot, Text
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.life import light, survival_band
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Plans = Mapping[str, Schedule]
 Judged = Mapping[str, Achievement]

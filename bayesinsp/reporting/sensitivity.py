@@ -5,15 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesinsp.core.text import counted
 from bayesinsp.experiments.leave_one_out import Score
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot, Text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 
 Scores = Mapping[str, Mapping[str, Score]]  # by the table that was varied, then by refit
 
@@ -145,8 +142,7 @@ def _decisions(refits: Mapping[str, Refit], out: set[str], labels: Labels) -> Gr
         marks += ["limit not met"] * (refit.figures.get("meets_limit") is False)
         label = f"{name} ({', '.join(marks)})" if marks else name
         rows.append([label, *(_shown(key, refit.figures.get(key)) for key in keys)])
-    units = [f" ({unit})" if (unit := _unit(key, labels)) else "" for key in keys]
-    header = ["Model", *(HEADINGS[key] + unit for key, unit in zip(keys, units, strict=True))]
+    header = ["Model", *(style.heading(HEADINGS[key], _unit(key, labels)) for key in keys)]
     return Grid("The decision under each family and prior.", header, rows, brief=True)
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayesinsp.reporting.blocks import Axes, Labels
 
 METHOD_NAMES = {
     "bayes": "Bayesian",
@@ -94,8 +94,28 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def heading(quantity: str, unit: str) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
 def axis_label(quantity: str, unit: str) -> str:
-    return literal(f"{quantity} ({unit})" if unit else quantity)
+    return literal(heading(quantity, unit))
+
+
+def unit_of(name: str, labels: Labels) -> str:
+    """Return the unit of the result of this name, such as "1/flights" for a rate."""
+    if name.endswith(("failure_rate", "hazard")):
+        return labels.time_unit and f"1/{labels.time_unit}"
+    return labels.time_unit if name.endswith("first_inspection") else ""
+
+
+def log_ticks(axis: Any, steps: Any, show: Callable[[float], str] = "{:g}".format) -> None:
+    """Label a logarithmic axis with plain numbers, at these steps in each decade."""
+    from matplotlib.ticker import LogLocator
+
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(lambda value, _: show(value))
+    axis.set_minor_formatter("")
 
 
 def prepared(axes: Axes | None) -> Axes:

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayesinsp.core.text import counted
 from bayesinsp.decision.result import ValueOfTests
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot, Text
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 HEADINGS = {
     "expected_inspections": "Inspections",

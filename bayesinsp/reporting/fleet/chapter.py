@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bayesinsp.baselines.minimax.rule import ApprovalTest
-from bayesinsp.core.text import counted
+from bayesinsp.core.text import counted, listed
 from bayesinsp.planning.fleet import FleetChain, FleetProgramme
 from bayesinsp.planning.fleet.criteria import CRITERIA
+from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.fleet import plots
 from bayesinsp.reporting.fleet.plots import Plans, figure_name
@@ -47,7 +48,7 @@ def fleet_chapter(
         *_count_blocks(plans, labels),
         Plot(
             "The hazard of a unit still in service. It drops at each inspection (dotted).",
-            lambda axes: plots.draw_hazard(axes, lead, labels),
+            lambda axes: plots.draw_hazard(lead, axes, labels),
         ),
     ]
     if verdicts is not None:
@@ -78,8 +79,7 @@ def _when(plan: FleetProgramme, labels: Labels) -> str:
         return f"{words}, {start}one every {age(step)}"
     if count > _MOST_NAMED:
         return f"{words}, from {due(times[0], _DIGITS)} to {age(times[-1])} as listed"
-    earlier = ", ".join(due(time, _DIGITS) for time in times[:-1])
-    return f"{words}, at {earlier + ' and ' if earlier else ''}{age(times[-1])}"
+    return f"{words}, at {listed([*(due(time, _DIGITS) for time in times[:-1]), age(times[-1])])}"
 
 
 def _headline(plan: FleetProgramme, labels: Labels) -> str:
@@ -147,7 +147,7 @@ def _intervals_grid(plan: FleetProgramme, labels: Labels) -> Grid:
     caption = "When each inspection is due, with the probabilities for a new unit"
     if len(frame) > _MOST_ROWS:
         caption += f" (the first {_MOST_ROWS}; fleet.csv has all)"
-    age = f"Age ({labels.time_unit})" if labels.time_unit else "Age"
+    age = style.heading("Age", labels.time_unit)
     header = ["Inspection", age, "Fails in the interval before", "Crack found", "Passes"]
     return Grid(caption, header, rows, brief=len(rows) <= 21)
 
@@ -229,12 +229,11 @@ def _chain_blocks(plan: FleetProgramme, labels: Labels) -> list[Block]:
         [str(ending).capitalize(), number(chance), number(life), number(math.sqrt(variance))]
         for ending, chance, life, variance in plan.life_moments().itertuples()
     ]
-    unit = f" ({labels.time_unit})" if labels.time_unit else ""
     return [
         Plot(f"The chain's states.{mean}", lambda axes: plots.draw_states(axes, plan), (7.0, 3.2)),
         _matrix_grid(plan),
         Grid(
-            f"A new unit's time in service{unit}, by how it ends",
+            style.heading("A new unit's time in service", labels.time_unit) + ", by how it ends",
             ["Ending", "Probability", "Mean", "Standard deviation"],
             moments,
         ),

@@ -3,28 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesinsp.baselines.minimax.rule import RULES, ApprovalTest
 from bayesinsp.core.text import counted
 from bayesinsp.planning.fleet import FleetChain, FleetProgramme
-from bayesinsp.reporting.blocks import Labels
+from bayesinsp.reporting import style
+from bayesinsp.reporting.blocks import Axes, Figure, Labels
 from bayesinsp.reporting.dispatch import draw
-from bayesinsp.reporting.style import (
-    BAND,
-    COLOURS,
-    METHOD_NAMES,
-    axis_label,
-    line,
-    number,
-    prepared,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from bayesinsp.reporting.style import BAND, COLOURS, METHOD_NAMES, axis_label, line, number
 
 Plans = Mapping[str, FleetProgramme]  # by method, the leading one first
 
@@ -37,14 +25,8 @@ def figure_name(figure: str) -> str:
     return figure.replace("_", " ")
 
 
-def per_time(labels: Labels) -> str:
-    """Return the unit of a rate, such as "1/flights"."""
-    return f"1/{labels.time_unit}" if labels.time_unit else ""
-
-
 def _figure_label(figure: str, labels: Labels, prefix: str = "") -> str:
-    unit = per_time(labels) if figure.endswith(("failure_rate", "peak_hazard")) else ""
-    return axis_label((prefix + figure_name(figure)).capitalize(), unit)
+    return axis_label((prefix + figure_name(figure)).capitalize(), style.unit_of(figure, labels))
 
 
 def _limit_line(axes: Axes, limit: float | None) -> None:
@@ -91,7 +73,8 @@ def draw_by_inspections(axes: Axes, plans: Plans, figure: str, labels: Labels) -
     axes.legend(frameon=False)
 
 
-def draw_hazard(axes: Axes, chain: FleetChain, labels: Labels) -> None:
+@draw.register(FleetChain)
+def draw_hazard(chain: FleetChain, axes: Axes, labels: Labels) -> None:
     curve, colour = chain.hazard_curve(), COLOURS["bayes"]
     for time in chain.times:
         axes.axvline(time, color="#bbbbbb", linewidth=0.6, linestyle=":")
@@ -106,7 +89,7 @@ def draw_hazard(axes: Axes, chain: FleetChain, labels: Labels) -> None:
         _limit_line(axes, chain.planner.max_hazard)
     axes.grid(visible=False, axis="x")
     axes.set(xlabel=axis_label("Age", labels.time_unit))
-    axes.set(ylabel=axis_label("Hazard", per_time(labels)), xlim=(0, chain.service_life), ylim=0)
+    axes.set(ylabel=_figure_label("hazard", labels), xlim=(0, chain.service_life), ylim=0)
     axes.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1))
 
 
@@ -114,8 +97,6 @@ def draw_expectation(
     axes: Axes, approval: ApprovalTest, rules: Sequence[str], column: str, labels: Labels
 ) -> None:
     """Draw what each rule gives on average over repeated tests, against the true life."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
     frame, figure = approval.to_frame(), approval.planner.figure
     frame = frame[frame["rule"].isin(rules)]
     for rule in rules:
@@ -123,11 +104,8 @@ def draw_expectation(
         axes.plot(curve["life"], curve[column], **line(rule), label=METHOD_NAMES[rule])
     lives = frame["life"][frame[figure] >= 0.01 * frame[figure].max()]
     axes.set(xscale="log", xlim=(lives.min() / 1.1, lives.max() * 1.1), ylim=0)
-    axes.xaxis.set_major_locator(
-        LogLocator(subs=(1, 3) if lives.max() > 8 * lives.min() else "all")
-    )
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda life, _: number(life, 2)))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    steps = (1, 3) if lives.max() > 8 * lives.min() else "all"
+    style.log_ticks(axes.xaxis, steps, lambda life: number(life, 2))
     if approval.redesign_below is not None:
         axes.axvline(approval.redesign_below, color=_GREY, linestyle=":", label="Redesign below")
     axes.set_xlabel(axis_label("True life", labels.time_unit))
@@ -143,8 +121,8 @@ def draw_rules(
     figure: Figure, approval: ApprovalTest, rules: Sequence[str], labels: Labels
 ) -> None:
     upper, lower = figure.subplots(2, 1, sharex=True)
-    draw_expectation(prepared(upper), approval, rules, approval.planner.figure, labels)
-    draw_expectation(prepared(lower), approval, rules, "mean_inspections", labels)
+    draw_expectation(style.prepared(upper), approval, rules, approval.planner.figure, labels)
+    draw_expectation(style.prepared(lower), approval, rules, "mean_inspections", labels)
     upper.set_xlabel("")
 
 
@@ -185,19 +163,14 @@ def _arrow(
     axes: Axes, start: tuple[float, float], end: tuple[float, float], chance: float, colour: str
 ) -> None:
     level = start[1] == end[1]
-    style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 11, "shrinkB": 22, "linewidth": 0.9}
+    arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 11, "shrinkB": 22, "linewidth": 0.9}
     if level and float(end[0]).is_integer():
-        style["shrinkB"] = 11
-    axes.annotate("", end, start, arrowprops=style)
+        arrow["shrinkB"] = 11
+    axes.annotate("", end, start, arrowprops=arrow)
     x, y = np.add(start, np.subtract(end, start) * (0.45 if level else 0.36))
     box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
     text = number(chance, 3 if level else 2)
     axes.text(x, y + 0.1 * level, text, ha="center", va="center", fontsize=7.5, bbox=box, zorder=3)
-
-
-@draw.register(FleetChain)
-def _draw_chain(result: FleetChain, axes: Axes, labels: Labels) -> None:
-    draw_hazard(axes, result, labels)
 
 
 @draw.register(FleetProgramme)

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import groupby
 
-from bayesinsp.core.text import counted
+from bayesinsp.core.text import counted, listed
 from bayesinsp.planning.maintenance import MaintenancePlan, MaintenanceStrategy
 from bayesinsp.planning.maintenance.measure import failure_goal
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.maintenance import plots
 from bayesinsp.reporting.maintenance.plots import featured, short_name
 from bayesinsp.reporting.maintenance.tree import draw_tree, tree_size
-from bayesinsp.reporting.style import METHOD_NAMES, number, percent, with_unit
+from bayesinsp.reporting.style import METHOD_NAMES, heading, number, percent, with_unit
 
 CRITERIA = {
     "reliability": "Most reliable",
@@ -63,12 +63,10 @@ def chapter(plans: Mapping[str, MaintenancePlan], labels: Labels) -> Chapter:
 
 def recommendation(plan: MaintenancePlan, labels: Labels) -> str:
     best, limit = plan.recommended, plan.planner.max_failure_probability
-    advice = _in_words(best, labels)
-    if not best.inspects:
-        advice = f"do not inspect; {advice}"
+    steps = _in_words(best, labels)
+    advice = steps if best.inspects else f"do not inspect; {steps}"
     if not plan.limit_met:
-        safest = _in_words(best, labels)
-        advice = f"no strategy meets the limit of {limit:g}; the most reliable is to {safest}"
+        advice = f"no strategy meets the limit of {limit:g}; the most reliable is to {steps}"
     elif limit is not None:
         advice = f"to keep the failure probability within {limit:g}, {advice}"
     chance = best.failure_probability
@@ -123,17 +121,13 @@ def _short_of_goal(one: MaintenanceStrategy) -> bool:
     )
 
 
-def _listed(words: Sequence[str]) -> str:
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
-
-
 def _some(plan: MaintenancePlan, names: Sequence[str]) -> str:
     shown = [f'"{short_name(plan.strategies[name])}"' for name in names[:3]]
-    return _listed(shown + ([counted(len(names) - 3, "other")] if len(names) > 3 else []))
+    return listed(shown + ([counted(len(names) - 3, "other")] if len(names) > 3 else []))
 
 
 def _ages(times: Sequence[float], labels: Labels) -> str:
-    ages = with_unit(_listed([_age(time) for time in times]), labels.time_unit)
+    ages = with_unit(listed([_age(time) for time in times]), labels.time_unit)
     return ages if labels.time_unit else f"age{'s' * (len(times) > 1)} {ages}"
 
 
@@ -154,7 +148,7 @@ def _in_words(strategy: MaintenanceStrategy, labels: Labels) -> str:
             phrases.append(f"inspect at {when} and repair any crack found")
         else:
             alike = len(set(rules)) == 1
-            sizes = _listed([f"{rule:g}" for rule in (rules[:1] if alike else rules)])
+            sizes = listed([f"{rule:g}" for rule in (rules[:1] if alike else rules)])
             size = with_unit(sizes, labels.size_unit) if labels.size_unit else f"size {sizes}"
             order = "" if alike else ", in that order"
             phrases.append(f"inspect at {when} and repair a crack of at least {size}{order}")
@@ -252,7 +246,7 @@ def _interventions(plan: MaintenancePlan, labels: Labels) -> Grid:
         ]
         for time, rule, *figures in plan.recommended.to_frame().itertuples(index=False)
     ]
-    age = f"Age ({labels.time_unit})" if labels.time_unit else "Age"
+    age = heading("Age", labels.time_unit)
     header = [age, "Rule", "Probability of inspection", "Probability of repair"]
     return Grid("The recommended strategy, step by step", header, rows)
 
@@ -329,7 +323,7 @@ def _pictures(plan: MaintenancePlan, labels: Labels) -> list[Block]:
         Plot("Reliability over the service life.", partial(plots.over_time, plan, labels=labels)),
         Plot(
             "Each strategy's life-cycle cost, split into maintenance and risk.",
-            partial(plots.cost_split, plan),
+            partial(plots.cost_split, plan, labels=labels),
             size=(7.0, 1.2 + 0.2 * len(plots.barred(plan))),
         ),
         Plot(

@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesinsp.planning.maintenance import MaintenancePlan, MaintenanceStrategy
 from bayesinsp.planning.maintenance.problem import SMALLEST_PROBABILITY
-from bayesinsp.planning.maintenance.tree import DecisionTree
-from bayesinsp.reporting.blocks import Labels
+from bayesinsp.reporting.blocks import Axes, Figure, Labels
 from bayesinsp.reporting.dispatch import draw
-from bayesinsp.reporting.maintenance.tree import draw_tree
-from bayesinsp.reporting.style import PALETTE, axis_label, prepared
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from bayesinsp.reporting.style import PALETTE, axis_label, log_ticks, prepared
 
 SIMPLE = {"none": (PALETTE[6], ":"), "repair": (PALETTE[1], "--"), "detect": (PALETTE[2], "-.")}
 KINDS = {
@@ -54,15 +48,6 @@ def barred(plan: MaintenancePlan) -> list[MaintenanceStrategy]:
     return [one for one in plan.strategies.values() if one in kept]
 
 
-def _plain_ticks(axis: Any) -> None:
-    from matplotlib import ticker
-
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
-
-
 def against_threshold(plan: MaintenancePlan, figure: Figure, labels: Labels) -> None:
     panels = [prepared(axes) for axes in figure.subplots(3, sharex=True)]
     sizes = plan.thresholds
@@ -94,9 +79,14 @@ def against_threshold(plan: MaintenancePlan, figure: Figure, labels: Labels) -> 
     panels[2].set_ylim(-0.04 * (perfect or 1.0), 1.08 * (perfect or 1.0))
     if sizes[-1] > 12 * sizes[0]:
         panels[2].set_xscale("log")
-        _plain_ticks(panels[2].xaxis)
+        low, high = panels[2].get_xlim()
+        log_ticks(panels[2].xaxis, (1, 2, 5) if high < 300 * low else (1,))
     for axes in panels[::2]:
-        axes.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), borderpad=0)
+        _legend_above(axes, 4, borderpad=0)
+
+
+def _legend_above(axes: Axes, columns: int, **options: Any) -> None:
+    axes.legend(frameon=False, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), **options)
 
 
 def _course(strategy: MaintenanceStrategy, axes: Axes, **style: Any) -> None:
@@ -132,7 +122,8 @@ def over_time(plan: MaintenancePlan, axes: Axes, labels: Labels) -> None:
     _finish_course(plan.recommended, axes, labels)
 
 
-def cost_split(plan: MaintenancePlan, axes: Axes) -> None:
+@draw.register(MaintenancePlan)
+def cost_split(plan: MaintenancePlan, axes: Axes, labels: Labels) -> None:
     """Bars far longer than the recommended one are cut off, and carry their total."""
     shown = barred(plan)
     places, left = np.arange(len(shown)), np.zeros(len(shown))
@@ -153,7 +144,7 @@ def cost_split(plan: MaintenancePlan, axes: Axes) -> None:
     axes.get_yticklabels()[shown.index(plan.recommended)].set_fontweight("bold")
     axes.set(xlim=(0, edge), ylim=(len(shown) - 0.4, -0.6), xlabel="Expected life-cycle cost")
     axes.grid(visible=False, axis="y")
-    axes.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderpad=0)
+    _legend_above(axes, 3, borderpad=0)
 
 
 def _kind(name: str) -> int:
@@ -196,14 +187,7 @@ def cost_map(plan: MaintenancePlan, axes: Axes) -> None:
     axes.grid(visible=False)
     patches = [Patch(color=colour, alpha=0.55, label=title) for title, colour in KINDS.items()]
     handles = [patches[kind] for kind in np.unique(kinds)]
-    axes.legend(
-        handles=handles,
-        frameon=False,
-        ncols=3,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        fontsize="small",
-    )
+    _legend_above(axes, 3, handles=handles, fontsize="small")
 
 
 def _label_region(axes: Axes, text: str, inside: Any, across: Any, up: Any) -> None:
@@ -218,15 +202,7 @@ def _label_region(axes: Axes, text: str, inside: Any, across: Any, up: Any) -> N
         axes.text(*place, text, ha="center", va="center", fontsize=7.5, rotation=0 if flat else 90)
 
 
-@draw.register(MaintenancePlan)
-def _draw_plan(plan: MaintenancePlan, axes: Axes, labels: Labels) -> None:
-    cost_split(plan, axes)
-
-
 @draw.register(MaintenanceStrategy)
 def _draw_strategy(strategy: MaintenanceStrategy, axes: Axes, labels: Labels) -> None:
     _course(strategy, axes, color=PALETTE[0])
     _finish_course(strategy, axes, labels)
-
-
-draw.register(DecisionTree, draw_tree)

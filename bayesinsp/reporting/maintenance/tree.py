@@ -5,16 +5,13 @@ from __future__ import annotations
 import heapq
 from dataclasses import dataclass, field
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesinsp.planning.maintenance.tree import Branch, Decision, DecisionTree
-from bayesinsp.reporting.blocks import Labels
+from bayesinsp.reporting.blocks import Axes, Labels
+from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.style import PALETTE, literal, number, with_unit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_LEAVES, MOST_COLUMNS = 36, 3
 
@@ -73,6 +70,7 @@ def tree_size(tree: DecisionTree) -> tuple[float, float]:
     return 9.5 if root.columns == MOST_COLUMNS else 6.8, 0.7 + 0.3 * root.rows
 
 
+@draw.register(DecisionTree)
 def draw_tree(tree: DecisionTree, axes: Axes, labels: Labels) -> None:
     root = _unfolded(tree)
     _draw(tree, root, 0, axes, labels)
