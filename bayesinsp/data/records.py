@@ -11,6 +11,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -61,10 +62,10 @@ class Records(ABC):
         The options override what is detected: `columns` maps a role to a heading, `sheet` names a
         workbook's sheet, `decimal` is "." or ",", and `failed_value` is the status of a failure.
         """
-        from bayesinsp.data.reading.reader import read_file
+        from bayesinsp.data.reading.reader import Reader
 
-        fields = read_file(cls._layout, path, columns, sheet, encoding, decimal, failed_value)
-        return cls._from_fields(fields)
+        reader = Reader(cls._layout, printable(str(path)), columns, decimal, failed_value)
+        return cls._from_fields(reader.file(Path(path), sheet, encoding))
 
     @classmethod
     def from_frame(
@@ -76,9 +77,10 @@ class Records(ABC):
         failed_value: str | float | None = None,
     ) -> Self:
         """Take a DataFrame in any layout that `read` takes. Messages count its rows from 1."""
-        from bayesinsp.data.reading.reader import read_frame
+        from bayesinsp.data.reading.reader import Reader
 
-        return cls._from_fields(read_frame(cls._layout, frame, columns, decimal, failed_value))
+        reader = Reader(cls._layout, "the table", columns, decimal, failed_value)
+        return cls._from_fields(reader.frame(frame))
 
     @classmethod
     def _from_fields(cls, fields: Mapping[str, Any]) -> Self:

@@ -1,7 +1,5 @@
 """Comparing methods over many test campaigns, simulated from a stated truth."""
 
-from __future__ import annotations
-
 import numbers
 import secrets
 import warnings

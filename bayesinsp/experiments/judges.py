@@ -1,7 +1,5 @@
 """What one plan achieves under the truth: for a schedule, a fleet programme and maintenance."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """One campaign: its data, what each method makes of them, and the verdict on each."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """New data from given parameters, observed in the way that some real data were."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Mapping
 from typing import Any

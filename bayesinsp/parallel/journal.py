@@ -1,7 +1,5 @@
 """A record of finished jobs, from which an interrupted run resumes. It holds only JSON."""
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import json

@@ -1,7 +1,5 @@
 """What a worker is sent: the work, and whatever the user has added to the package for it."""
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import io

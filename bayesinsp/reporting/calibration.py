@@ -1,7 +1,5 @@
 """A calibration's chapter and rank plots."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """The comparison's chapter, and its table and figures for print."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import partial

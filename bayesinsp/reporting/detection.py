@@ -1,7 +1,5 @@
 """The detection curve with its band, its trials, and a50, a90 and a90/95."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

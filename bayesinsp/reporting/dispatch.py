@@ -1,7 +1,5 @@
 """One plotting call for every result."""
 
-from __future__ import annotations
-
 from functools import singledispatch
 from importlib import import_module
 from pkgutil import walk_packages

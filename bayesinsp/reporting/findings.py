@@ -1,7 +1,5 @@
 """The chapter on the units in service, and its pictures."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The chapter on crack growth: the tests, their curves, and what a new crack will do."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Tables for a paper, in LaTeX. Every cell is set as text."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 

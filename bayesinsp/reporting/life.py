@@ -1,7 +1,5 @@
 """The life of a new unit, by each method."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

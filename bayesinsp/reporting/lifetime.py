@@ -1,7 +1,5 @@
 """How well a lifetime model fits its tests."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

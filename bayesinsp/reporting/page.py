@@ -1,7 +1,5 @@
 """`report.html`: one file, with its pictures inside it and no script."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings

@@ -1,7 +1,5 @@
 """The schedule's chapter and pictures."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

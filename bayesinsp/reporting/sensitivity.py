@@ -1,7 +1,5 @@
 """The chapter on how far the decision moves under other families and priors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Names, colours and number formats that every table and plot shares."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """The brief form of a report, for a terminal."""
 
-from __future__ import annotations
-
 import io
 import shutil
 

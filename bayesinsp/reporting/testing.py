@@ -1,7 +1,5 @@
 """The chapter on the value of more tests, and its picture."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bayesinsp.core.text import counted

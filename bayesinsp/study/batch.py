@@ -1,7 +1,5 @@
 """Several studies in one run, each in a folder of its own."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections import Counter

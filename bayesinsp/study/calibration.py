@@ -1,7 +1,5 @@
 """`bayesinsp calibrate`: simulation-based calibration of whatever a study fits."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

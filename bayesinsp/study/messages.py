@@ -1,7 +1,5 @@
 """Plain messages that name their place in a study file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, get_args

@@ -1,7 +1,5 @@
 """Putting a run's files into their folder, so that a failure leaves earlier results whole."""
 
-from __future__ import annotations
-
 import json
 import os
 import shutil

@@ -1,7 +1,5 @@
 """What a kind of model, and a section of a study, must provide."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Running a study, section by section."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from functools import partial

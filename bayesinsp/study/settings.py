@@ -1,7 +1,5 @@
 """What a study file states, apart from how it is run."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass

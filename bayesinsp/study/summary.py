@@ -1,7 +1,5 @@
 """What every study reports: the life of a new unit, the diagnostics and the assumptions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Building blocks of the study file's schema."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Any, Literal
 

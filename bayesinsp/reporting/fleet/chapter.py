@@ -1,7 +1,5 @@
 """The report's chapter on a fleet programme."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

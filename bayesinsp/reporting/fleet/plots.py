@@ -1,7 +1,5 @@
 """Pictures of a fleet programme, its chain and the approval test."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

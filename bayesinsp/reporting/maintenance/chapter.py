@@ -1,7 +1,5 @@
 """The maintenance chapter: its words and tables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """Pictures of a maintenance plan."""
 
-from __future__ import annotations
-
 from itertools import groupby
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The `[comparison]` section."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path

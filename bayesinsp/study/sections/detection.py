@@ -1,7 +1,5 @@
 """The `[detection]` section: how well an inspection finds a crack."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Mapping
 from dataclasses import replace

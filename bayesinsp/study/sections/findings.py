@@ -1,7 +1,5 @@
 """The `[findings]` section."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Callable

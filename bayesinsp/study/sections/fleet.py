@@ -1,7 +1,5 @@
 """The `[fleet]` section of a study."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 

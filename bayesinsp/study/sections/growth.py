@@ -1,7 +1,5 @@
 """The `[model]` and `[data]` tables of a crack growth study."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 

@@ -1,7 +1,5 @@
 """The `[model]` and `[data]` tables of a lifetime study."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self

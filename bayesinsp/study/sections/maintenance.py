@@ -1,7 +1,5 @@
 """The `[maintenance]` section."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self

@@ -1,7 +1,5 @@
 """The other families and priors that a study might as well have used."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress

@@ -27,7 +27,7 @@ ROLES = ("life", "status", "count", "entry", "lower", "upper", "failures", "surv
 _ENTRY_HINT = re.compile(r"entry|entered|truncat|first[\s_](observed|seen|watched)", re.IGNORECASE)
 
 
-def read_lifetimes(table: RoleTable, failed_value: str | None) -> Fields:
+def read_lifetimes(table: RoleTable, failed_value: str | None = None) -> Fields:
     table.settle("entry", [at for at in table.candidates("entry") if not numbers_rows(table, at)])
     table.settle("count", [at for at in table.candidates("count") if not may_be_hertz(table, at)])
     if _has_bounds(table):
