@@ -18,8 +18,8 @@ class Lifetimes(Records):
     """Each row says that the life of `count` units lies between `lower` and `upper`.
 
     A failure has equal bounds, a survivor an infinite (or NaN) `upper`, and a crack found at the
-    first look a `lower` of 0. Without `upper`, every row is a failure. `entry` is the age at which
-    a unit was first watched, and known to be sound.
+    first inspection a `lower` of 0. Without `upper`, every row is a failure. `entry` is the age at
+    which a unit was first watched, and known to be sound.
 
     >>> Lifetimes([5, 7, 8], [5, 7, float("inf")], count=[1, 1, 3])
     <Lifetimes: 5 units: 2 failures, 3 survivors>
@@ -78,7 +78,7 @@ class Lifetimes(Records):
 
     @property
     def interval(self) -> np.ndarray:
-        """Which rows failed between two ages, those found at the first look included."""
+        """Which rows failed between two ages, those found at the first inspection included."""
         return ~(self.exact | self.survived)
 
     @property
@@ -114,13 +114,13 @@ class Lifetimes(Records):
         return Lifetimes(*columns, notes=self.notes + other.notes)
 
     def describe(self) -> str:
-        first_look = self.interval & (self.lower == 0)
-        between = int(self.count[self.interval & ~first_look].sum())
+        left_censored = self.interval & (self.lower == 0)
+        between = int(self.count[self.interval & ~left_censored].sum())
         parts = []
         if self.exact.any() or not self.interval.any():
             parts.append(counted(int(self.count[self.exact].sum()), "failure"))
-        if first_look.any():
-            parts.append(f"{self.count[first_look].sum():,} left-censored")
+        if left_censored.any():
+            parts.append(f"{self.count[left_censored].sum():,} left-censored")
         if between:
             parts.append(f"{between:,} in {'an interval' if between == 1 else 'intervals'}")
         parts.append(counted(self.units - self.failures, "survivor"))
@@ -153,7 +153,7 @@ class Lifetimes(Records):
             np.isfinite(lower) & (lower == upper) & (upper <= 0),
             lambda at: (
                 f"the life is {upper[at]:g}, but it must be above 0. Give the age at failure; "
-                "for a crack found at the first look, give lower = 0 and upper = the age then."
+                "for a crack found at the first inspection, give lower = 0 and upper = that age."
             ),
         )
         self._require_positive("age", lower, or_zero=True)
@@ -168,12 +168,12 @@ class Lifetimes(Records):
     def _check_entry(self) -> None:
         lower, upper, entry = self.lower, self.upper, self.entry
         self._require_positive("entry", entry, or_zero=True)
-        first_look = self.interval & (lower == 0)
+        left_censored = self.interval & (lower == 0)
         self._refuse(
-            (upper <= entry) | ((lower < entry) & ~first_look),
+            (upper <= entry) | ((lower < entry) & ~left_censored),
             lambda at: (
                 f"the unit was first watched at age {entry[at]:g}, which is not before its "
-                f"recorded age of {(upper if first_look[at] else lower)[at]:g}. "
+                f"recorded age of {(upper if left_censored[at] else lower)[at]:g}. "
                 "Count both ages from new."
             ),
         )

@@ -281,16 +281,16 @@ def _gathered(
     for job, record in records:
         replication, case = divmod(job, cases)
         for row, name in enumerate(names):
-            figures = {"failure": record.reason} if isinstance(record, Lost) else record[name]
-            if (reason := figures.get("failure")) is not None:
+            outcomes = {"failure": record.reason} if isinstance(record, Lost) else record[name]
+            if (reason := outcomes.get("failure")) is not None:
                 listed = reason in reasons[name] or len(reasons[name]) < REASONS
                 reasons[name][reason if listed else "other reasons"] += 1
-                absent[name] += bool(figures.get("absent"))
-                figures = {"failed": True}
-            for figure, value in figures.items():
-                if figure not in values:
-                    values[figure] = np.full(shape, np.nan)
-                values[figure][row, case, replication] = value
+                absent[name] += bool(outcomes.get("absent"))
+                outcomes = {"failed": True}
+            for outcome, value in outcomes.items():
+                if outcome not in values:
+                    values[outcome] = np.full(shape, np.nan)
+                values[outcome][row, case, replication] = value
     ranked = {n: dict(sorted(reasons[n].items(), key=lambda p: (-p[1], p[0]))) for n in names}
     missing = [n for n in experiment.methods if absent[n] == cases * replications and n != "bayes"]
     rows = [row for row, name in enumerate(names) if name not in missing]

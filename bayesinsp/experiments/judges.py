@@ -22,7 +22,7 @@ from bayesinsp.planning.schedule.cost import expectations, tabulate_for_costs
 from bayesinsp.planning.schedule.steps import hazard_ruler
 from bayesinsp.planning.schedule.timetable import CLOCK, Timetable
 
-Figures = dict[str, float]
+Outcomes = dict[str, float]
 
 MAINTENANCE_DRAWS = 500
 REMEMBERED = 512  # verdicts; a few plans recur in most campaigns
@@ -30,18 +30,18 @@ REMEMBERED = 512  # verdicts; a few plans recur in most campaigns
 
 @dataclass(frozen=True)
 class Statistic:
-    """A summary of a figure over campaigns: "mean", "sd", or the quantile at a probability."""
+    """A summary of an outcome over campaigns: "mean", "sd", or the quantile at a probability."""
 
-    figure: str
+    outcome: str
     kind: str | float = "mean"
 
 
 class Judge(ABC):
-    """Judges plans under one truth. `best` holds the figures of the plan that knows the truth."""
+    """Judges plans under one truth. `best` holds the outcomes of the plan that knows the truth."""
 
     plan: ClassVar[str]
     statistics: ClassVar[Mapping[str, Statistic]]
-    best: Figures
+    best: Outcomes
     leading: str  # the statistic that methods are compared on first
     promise: float | None  # what the planner promises for it
 
@@ -50,7 +50,7 @@ class Judge(ABC):
         self._verdicts: dict[Any, Any] = {}
 
     @abstractmethod
-    def __call__(self, answer: Any, estimate: Any) -> Figures:
+    def __call__(self, answer: Any, estimate: Any) -> Outcomes:
         """Judge a method's answer: a law to plan from, or a plan. `estimate` is the plug-in law."""
 
     def _remembered(self, key: Any, work: Callable[[], Any]) -> Any:
@@ -95,22 +95,22 @@ class ScheduleJudge(Judge):
         self.best = {}
         self.best = self(schedule, None)
 
-    def __call__(self, answer: Any, estimate: Any) -> Figures:
+    def __call__(self, answer: Any, estimate: Any) -> Outcomes:
         plan = self.planner(answer) if isinstance(answer, LifeLaw) else answer
         times = plan.times if isinstance(plan, Schedule) else _times(plan, self.terms.end)
         first = float(times[0]) if len(times) else self.terms.end
         reliability = float(self.truth.survival(min(first, 1e300), self.terms.fleet_size)[0])
-        figures = {"reliability": reliability, "first_inspection": first}
+        outcomes = {"reliability": reliability, "first_inspection": first}
         if self.promise is not None:
-            figures["shortfall"] = float(reliability < self.promise - 1e-6)
+            outcomes["shortfall"] = float(reliability < self.promise - 1e-6)
         if self._curve is None or (timetable := self.timetable(plan, times)) is None:
-            return figures
+            return outcomes
         expected = expectations(self._curve, timetable, self.terms.end)
-        figures["inspections"] = float(expected[0])
+        outcomes["inspections"] = float(expected[0])
         if self.terms.inspection_cost is not None:
-            figures["cost"] = cost = float(expected @ self.terms.costs)
-            figures["regret"] = cost - self.best.get("cost", cost)
-        return figures
+            outcomes["cost"] = cost = float(expected @ self.terms.costs)
+            outcomes["regret"] = cost - self.best.get("cost", cost)
+        return outcomes
 
     def timetable(self, plan: Any, times: Array) -> Timetable | None:
         """Return the plan's times for as long as a true life can last, if it has that many."""
@@ -152,7 +152,7 @@ class FleetJudge(Judge):
         self._best_gain = getattr(programme, planner.objective)
         self.best = self(programme, truth)
 
-    def __call__(self, answer: Any, estimate: Any) -> Figures:
+    def __call__(self, answer: Any, estimate: Any) -> Outcomes:
         if isinstance(answer, GrowthLaw):
             estimate = answer if estimate is None else estimate
             answer = self.planner(_as_exact(answer), self.detection)
@@ -173,22 +173,22 @@ class FleetJudge(Judge):
                 return True
         return self._most is not None and len(getattr(plan, "times", plan)) > self._most
 
-    def _flown(self, times: tuple[float, ...]) -> Figures:
+    def _flown(self, times: tuple[float, ...]) -> Outcomes:
         planner = self.planner
         terms = {"service_life": planner.service_life, "rewards": planner.rewards}
         chain = fleet_chain(self.truth, self.detection, times=times, **terms)
-        figures = {name: float(getattr(chain, name)) for name in self._risks}
-        figures |= {"redesign": 0.0, "inspections": float(len(times))}
+        outcomes = {name: float(getattr(chain, name)) for name in self._risks}
+        outcomes |= {"redesign": 0.0, "inspections": float(len(times))}
         if self.promise is not None:
-            figures["shortfall"] = float(figures[planner.figure] > self.promise)
+            outcomes["shortfall"] = float(outcomes[planner.figure] > self.promise)
         if planner.rewards is not None:
-            figures["gain"] = float(getattr(chain, planner.objective))
-            figures["regret"] = self._best_gain - figures["gain"]
-        return figures
+            outcomes["gain"] = float(getattr(chain, planner.objective))
+            outcomes["regret"] = self._best_gain - outcomes["gain"]
+        return outcomes
 
 
 class MaintenanceJudge(Judge):
-    """Its integrals are sampled, so each figure `x` comes with its own `x_error`."""
+    """Its integrals are sampled, so each outcome `x` comes with its own `x_error`."""
 
     plan = "maintenance"
     leading = "mean_regret"
@@ -205,15 +205,15 @@ class MaintenanceJudge(Judge):
     def __init__(self, planner: MaintenancePlanner, truth: GrowthLaw, detection: Any) -> None:
         super().__init__(planner, truth, detection)
         self._best = self._judged(planner.choose(truth, detection))
-        self.best = self._figures(self._best)
+        self.best = self._outcomes(self._best)
 
-    def __call__(self, answer: Any, estimate: Any) -> Figures:
+    def __call__(self, answer: Any, estimate: Any) -> Outcomes:
         if isinstance(answer, GrowthLaw):
             law = answer if answer.draws <= MAINTENANCE_DRAWS else answer.thinned(MAINTENANCE_DRAWS)
             answer = self.planner.choose(law, self.detection)
         if isinstance(answer, MaintenancePlan):
             answer = answer.recommended
-        return self._figures(self._judged(answer))
+        return self._outcomes(self._judged(answer))
 
     def _judged(self, strategy: Any) -> MaintenanceStrategy:
         planned = isinstance(strategy, MaintenanceStrategy)
@@ -223,11 +223,11 @@ class MaintenanceJudge(Judge):
             lambda: self.planner.judge(self.truth, self.detection, strategy, quick=quick),
         )
 
-    def _figures(self, strategy: MaintenanceStrategy) -> Figures:
+    def _outcomes(self, strategy: MaintenanceStrategy) -> Outcomes:
         best, limit = self._best, self.planner.max_failure_probability
         same = (strategy.times, strategy.name) == (best.times, best.name)
         error = math.hypot(strategy.life_cycle_cost_error, best.life_cycle_cost_error)
-        figures = {
+        outcomes = {
             "regret": strategy.life_cycle_cost - best.life_cycle_cost,
             "regret_error": 0.0 if same else error,
         }
@@ -235,11 +235,11 @@ class MaintenanceJudge(Judge):
         for name, source in zip(
             ("cost", "failure_probability", "inspections"), sources, strict=True
         ):
-            figures[name] = float(getattr(strategy, source))
-            figures[f"{name}_error"] = float(getattr(strategy, f"{source}_error"))
+            outcomes[name] = float(getattr(strategy, source))
+            outcomes[f"{name}_error"] = float(getattr(strategy, f"{source}_error"))
         if limit is not None:
-            figures["shortfall"] = float(strategy.failure_probability > limit)
-        return figures
+            outcomes["shortfall"] = float(strategy.failure_probability > limit)
+        return outcomes
 
 
 def _as_exact(law: GrowthLaw) -> GrowthLaw:

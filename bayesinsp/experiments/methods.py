@@ -62,7 +62,7 @@ class Experiment:
         return (*self.methods, *self.own)
 
     def __call__(self, job: int) -> dict[str, Any]:
-        """Return each method's figures, or under "failure" why it has none. All is plain JSON."""
+        """Return each method's outcomes, or under "failure" why it has none. All is plain JSON."""
         replication, place = divmod(job, len(self.cases))
         case, seed = self.cases[place], sampler_seed(self.seed, replication)
         try:

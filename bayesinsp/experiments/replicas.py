@@ -47,18 +47,18 @@ def replica(model: Model, parameters: Mapping[str, float], like: Any, rng: Any) 
 
 
 def _lives(law: Any, like: Lifetimes, rng: np.random.Generator) -> Lifetimes:
-    """Keep each unit's entry, and its looks or the end of its test.
+    """Keep each unit's entry, and its inspections or the end of its test.
 
     A unit that failed at a known age is watched for as long as any survivor, or until it fails.
     """
     limits.ROWS.check(like.units, like.source, "Calibrate on fewer units.")
     rows = np.repeat(np.arange(len(like)), like.count)
-    entry, sound, looked = like.entry[rows], like.last_sound[rows], like.interval[rows]
+    entry, sound, inspected = like.entry[rows], like.last_sound[rows], like.interval[rows]
     outlived = law.log_survival(entry)[0] + np.log(rng.random(len(rows)))
     lives = np.maximum(law.quantile(-np.expm1(outlived))[0], np.nextafter(entry, np.inf))
     longest = like.lower.max() if like.survived.any() else np.inf
-    ends = np.select([like.survived[rows], looked], [sound, like.upper[rows]], longest)
-    cases = [lives > ends, looked & (lives > sound), looked]
+    ends = np.select([like.survived[rows], inspected], [sound, like.upper[rows]], longest)
+    cases = [lives > ends, inspected & (lives > sound), inspected]
     lower = np.select(cases, [ends, sound, entry], lives)
     upper = np.select(cases, [np.inf, ends, sound], lives)
     return Lifetimes(lower, upper, entry=entry, source=SOURCE)

@@ -36,7 +36,7 @@ FEWEST_FOR_DOMINANCE = 30
 class Comparison(Result):
     """Each method's plans, judged under the truth. Truths are numbered from 1.
 
-    Every figure `x` has its standard error over the campaigns as `x_error`.
+    Every estimate `x` has its standard error over the campaigns as `x_error`.
     """
 
     methods: tuple[str, ...]
@@ -61,19 +61,19 @@ class Comparison(Result):
 
     @property
     def leading(self) -> str:
-        """The figure that the methods are compared on first."""
+        """The estimate that the methods are compared on first."""
         return self._judge.leading
 
     @property
     def promise(self) -> float | None:
-        """What the planner promises for the leading figure, if anything."""
+        """What the planner promises for the leading estimate, if anything."""
         return self._judge.promise
 
     @cached_property
     def figures(self) -> tuple[str, ...]:
         """The names of the summaries that exist for this kind of plan."""
         wanted = self._judge.statistics
-        return tuple(name for name, how in wanted.items() if how.figure in self._values)
+        return tuple(name for name, how in wanted.items() if how.outcome in self._values)
 
     def campaign(
         self,
@@ -89,7 +89,7 @@ class Comparison(Result):
         return self._experiment.cases[int(place)].simulate(stream(self.seed, replication))
 
     def summary(self, method: str, tests: int) -> dict[str, Any]:
-        """Return a method's figures over every truth and censored share together."""
+        """Return a method's results over every truth and censored share together."""
         check_choice("method", method, self.methods)
         everything = slice(None)
         return self._summary((self.methods.index(method), everything, everything, self._at(tests)))
@@ -107,7 +107,7 @@ class Comparison(Result):
         for place, labels in self._cells(AXES[1:]):
             for name in self.figures:
                 if (how := self._judge.statistics[name]).kind == "mean":
-                    values = self._values[how.figure]
+                    values = self._values[how.outcome]
                     gaps = values[one, *place] - values[two, *place]
                     labels[name], labels[f"{name}_error"] = statistics.mean(gaps[None])
             rows.append(labels)
@@ -115,14 +115,14 @@ class Comparison(Result):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """Why the Bayesian figures should not be relied on."""
+        """Why the Bayesian results should not be relied on."""
         if "bayes" not in self.methods:
             return ()
         row = self.methods.index("bayes")
         share = (self._values["failed"][row] | self._values["untrusted"][row]).mean(axis=-1).max()
         message = (
             f"Up to {share:.0%} of the Bayesian fits in a case failed or were in doubt, so its "
-            "figures do not show what the method delivers there. See the reasons; more tests, "
+            "results do not show what the method delivers there. See the reasons; more tests, "
             "more draws or a narrower prior may help."
         )
         return (message,) if share > TOLERATED_SHARE else ()
@@ -139,7 +139,7 @@ class Comparison(Result):
             if reasons := self.failures.get(method):
                 notes.append(
                     f"{method} gave no plan in {sum(reasons.values()):,} of {total:,} campaigns, "
-                    f"which its figures leave out. Most often: {next(iter(reasons))}"
+                    f"which its results leave out. Most often: {next(iter(reasons))}"
                 )
             if doubted := int(self._values["untrusted"][row].sum()):
                 notes.append(
@@ -164,7 +164,7 @@ class Comparison(Result):
         return self._frame.copy()
 
     def to_xarray(self) -> xr.Dataset:
-        """Return the summaries over the cases, and every campaign's figures along `replication`.
+        """Return the summaries over the cases, and every campaign's outcomes along `replication`.
 
         The methods lie along `method_name`, because `sel(method=...)` is taken by xarray itself.
         """
@@ -188,7 +188,7 @@ class Comparison(Result):
     def values(self, figure: str) -> Array:
         """Return what a summary is made from, as (method, truth, share, tests, replication)."""
         check_choice("figure", figure, self.figures)
-        return self._values[self._judge.statistics[figure].figure]
+        return self._values[self._judge.statistics[figure].outcome]
 
     def __repr__(self) -> str:
         varied = [axis for axis in AXES if len(self._labels[axis]) > 1 or axis == "tests"]
@@ -231,26 +231,26 @@ class Comparison(Result):
         found: dict[str, Any] = {}
         for name in self.figures:
             how = self._judge.statistics[name]
-            found[name], error = statistics.summary(values[how.figure], how.kind)
-            if (own := values.get(f"{how.figure}_error")) is not None:  # campaigns share this part
+            found[name], error = statistics.summary(values[how.outcome], how.kind)
+            if (own := values.get(f"{how.outcome}_error")) is not None:  # campaigns share this part
                 error = math.hypot(error, statistics.mean(own)[0])
             found[f"{name}_error"] = error
         return found | {name: int(values[flag].sum()) for name, flag in COUNTS.items()}
 
-    def _dominated(self, figure: str) -> str:
-        """Name the methods whose mean of this figure rests on one campaign, in any case."""
-        if figure not in ("mean_inspections", "mean_cost", self.leading):
+    def _dominated(self, name: str) -> str:
+        """Name the methods whose mean of this outcome rests on one campaign, in any case."""
+        if name not in ("mean_inspections", "mean_cost", self.leading):
             return ""
         methods = [
             method
-            for method, values in zip(self.methods, self.values(figure), strict=True)
+            for method, values in zip(self.methods, self.values(name), strict=True)
             if any(
                 statistics.largest_share(case) > DOMINANT_SHARE
                 for case in values.reshape(-1, self.replications)
                 if np.isfinite(case).sum() >= FEWEST_FOR_DOMINANCE
             )
         ]
-        return f"{figure} ({', '.join(methods)})" if methods else ""
+        return f"{name} ({', '.join(methods)})" if methods else ""
 
     def _at(self, value: Any, axis: str = "tests") -> int:
         labels = list(self._labels[axis])

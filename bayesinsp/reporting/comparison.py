@@ -1,4 +1,4 @@
-"""The comparison's chapter, and its table and figures for print."""
+"""The comparison's chapter, and its table and plots for print."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -45,7 +45,7 @@ NAMES = {
     "mean_regret": "Regret",
     "regret_p95": "Worst 5% of regret",
 }
-MAIN = {  # the columns of the main table, after the leading figure
+MAIN = {  # the columns of the main table, after the leading estimate
     "schedule": ("achieved_reliability", "reliability_sd", "median_inspections", "mean_cost"),
     "fleet": ("mean_inspections", "mean_gain", "redesign_share"),
     "maintenance": ("mean_cost", "achieved_failure_probability"),
@@ -74,7 +74,7 @@ def comparison_chapter(result: Comparison, labels: Labels) -> Chapter:
         _table(result, main, labels, brief=True),
         Text(MEANINGS[result.plan]),
         *_pictures(result, labels).values(),
-        _table(result, others, labels, caption="Further figures, with their standard errors."),
+        _table(result, others, labels, caption="Further results, with their standard errors."),
     ]
     if result.failures:
         rows = [
@@ -92,7 +92,7 @@ def comparison_chapter(result: Comparison, labels: Labels) -> Chapter:
 
 
 def print_files(result: Comparison, labels: Labels) -> dict[str, Callable[[Path], object]]:
-    """Return the writers of the LaTeX table and of the figures, by the ending of their names."""
+    """Return the writers of the LaTeX table and of the plots, by the ending of their names."""
     grid = _table(result, _main(result), labels)
     text = as_latex(grid, labels=len(_case_columns(result)) + 1)
     files: dict[str, Callable[[Path], object]] = {
@@ -151,7 +151,7 @@ def _truths(result: Comparison) -> str:
 
 
 def _worst(result: Comparison, method: str | None = None) -> Any:
-    """Return the row, among those with the fewest tests, whose leading figure is the worst."""
+    """Return the row, among those with the fewest tests, whose leading estimate is the worst."""
     frame = result.to_frame()
     rows = frame[
         (frame["tests"] == min(result.tests)) & ((frame["method"] == method) | (not method))
@@ -161,8 +161,8 @@ def _worst(result: Comparison, method: str | None = None) -> Any:
     ).iloc[0]
 
 
-def _figure(value: float, error: float) -> str:
-    """Format a figure to the digits that its error supports."""
+def _estimate(value: float, error: float) -> str:
+    """Format an estimate to the digits that its error supports."""
     if not (error > 1e-9 * abs(value) and value):
         return style.number(value, 4)
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
@@ -182,7 +182,7 @@ def _table(
         [
             *(show(row) for _, show in cases.values()),
             _name(row["method"]),
-            *(_figure(row[name], row[f"{name}_error"]) for name in names),
+            *(_estimate(row[name], row[f"{name}_error"]) for name in names),
             *(f"{row[name]:,}" for name in counts),
         ]
         for row in frame.to_dict("records")
@@ -200,7 +200,7 @@ def _headline(result: Comparison) -> str:
     fewest, name, parts = min(result.tests), result.leading, []
     for method in (method for method in result.methods if method != "known"):
         found = _worst(result, method)
-        parts.append(f"{_name(method)} {_figure(found[name], found[f'{name}_error'])}")
+        parts.append(f"{_name(method)} {_estimate(found[name], found[f'{name}_error'])}")
     cases = len(result.truths) * len(result.censored_shares)
     among = f", in each method's worst of {cases} cases" if cases > 1 else ""
     promise = f", where {result.promise:g} is promised" if result.promise else ""
@@ -244,7 +244,7 @@ def _title(result: Comparison, row: Any, without: str = "") -> str:
     return "; ".join(f"{heading}: {show(row)}" for heading, show in columns)
 
 
-def _look(result: Comparison, method: str) -> dict[str, Any]:
+def _pen(result: Comparison, method: str) -> dict[str, Any]:
     index = result.methods.index(method)
     if method == "known":
         return {"color": style.PALETTE[-1], "linestyle": (0, (1, 3)), "marker": "x"}
@@ -274,7 +274,7 @@ def _draw_sweep(
     result: Comparison, rows: Any, along: str, name: str, axes: Axes, labels: Labels
 ) -> None:
     places = np.unique(rows[along])
-    nudge = 0.012 * (np.ptp(places) or 4.0)  # keeps the bars of equal figures apart
+    nudge = 0.012 * (np.ptp(places) or 4.0)  # keeps the bars of equal values apart
     for index, method in enumerate(result.methods):
         own = rows[rows["method"] == method].sort_values(along)
         axes.errorbar(
@@ -285,7 +285,7 @@ def _draw_sweep(
             markersize=4,
             linewidth=1.1,
             capsize=2,
-            **_look(result, method),
+            **_pen(result, method),
         )
     if name == result.leading and result.promise:
         axes.axhline(result.promise, color="black", linewidth=0.7, label="Promised", zorder=1)
@@ -310,8 +310,8 @@ def _draw_spread(result: Comparison, axes: Axes, labels: Labels) -> None:
     axes.set_title(_title(result, row), loc="left", fontsize="medium")
     for method, own in zip(result.methods, values, strict=True):
         if method != "known" and np.isfinite(own).any():
-            look: dict[str, Any] = _look(result, method) | {"marker": ""}
-            axes.ecdf(own[np.isfinite(own)], label=style.literal(_name(method)).lstrip("_"), **look)
+            pen: dict[str, Any] = _pen(result, method) | {"marker": ""}
+            axes.ecdf(own[np.isfinite(own)], label=style.literal(_name(method)).lstrip("_"), **pen)
     if result.promise:
         axes.axvline(result.promise, color="black", linewidth=0.7, label="Promised")
     if result.plan == "fleet" and (values > 0).any():

@@ -94,7 +94,7 @@ def cautions(plan: ServicePlan, check: Surprise | None) -> list[str]:
     if check is not None and check.astray:
         lines.append(
             f"The measured sizes of {_named(check.astray)} do not follow the growth law to within "
-            "size_sd, so the figures there are in doubt. Check the sizes, or raise size_sd."
+            "size_sd, so the results there are in doubt. Check the sizes, or raise size_sd."
         )
     if cracked := [plan.units[at] for at in plan.ranking if plan.statuses[at] == CRACKED]:
         lines.append(
@@ -228,8 +228,8 @@ def _draw_posteriors(before: Fit, after: Fit, figure: Figure) -> None:
             low, high = np.clip(np.quantile(values, [0.0005, 0.9995]), np.min(ends), np.max(ends))
             counts, edges = np.histogram(values, 40, (low, high))
             density = counts / len(values) / np.diff(edges)
-            look: dict[str, Any] = {"color": style.PALETTE[colour], "alpha": 0.45, "fill": True}
-            axes.stairs(density, edges, label=label, **look)
+            pen: dict[str, Any] = {"color": style.PALETTE[colour], "alpha": 0.45, "fill": True}
+            axes.stairs(density, edges, label=label, **pen)
         axes.set(xlabel=name, yticks=[])
         axes.locator_params(axis="x", nbins=4)
     handles, texts = axes.get_legend_handles_labels()

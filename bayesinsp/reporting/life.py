@@ -71,9 +71,9 @@ def draw_lives(lives: Mapping[str, PredictiveLife], axes: Axes, labels: Labels) 
         ages = np.geomspace(max(usable[0] / 2, usable[-1] * 1e-12), usable[-1] * 2, 120)
         axes.set_xscale("log")
     for method, life in lives.items():
-        law, look = light(life.law), style.line(method if len(lives) > 1 else "known")
+        law, pen = light(life.law), style.line(method if len(lives) > 1 else "known")
         name = style.METHOD_NAMES.get(method, "Predictive")
-        axes.plot(ages, 1 - law.survival(ages), label=name, **look)
+        axes.plot(ages, 1 - law.survival(ages), label=name, **pen)
         if not law.exact:
             band = 1 - survival_band(law, ages)
             axes.fill_between(ages, *band, label="90% credible band", **style.BAND)

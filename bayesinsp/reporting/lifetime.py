@@ -114,8 +114,8 @@ def _draw_replicates(tests: Lifetimes, law: Any, axes: Axes, labels: Labels) -> 
     )
     for index, row in enumerate(lives):
         row = np.concatenate([[ages[0] / 2], row, [ages[-1] * 2]])
-        look: dict[str, Any] = {"color": style.PALETTE[0], "alpha": 0.25, "linewidth": 0.8}
-        axes.step(row, shares, where="post", label=None if index else "Simulated", **look)
+        pen: dict[str, Any] = {"color": style.PALETTE[0], "alpha": 0.25, "linewidth": 0.8}
+        axes.step(row, shares, where="post", label=None if index else "Simulated", **pen)
     steps, failed = failure_curve(tests)
     start = 1 - law.thinned(200).survival(tests.entry.min())[0]
     levels = start + (1 - start) * np.append(0.0, failed)

@@ -165,15 +165,15 @@ def _draw_survival(plans: Plans, axes: Axes, labels: Labels) -> None:
     end = min(end, 30 * leading.times[:200].max(initial=end)) or terms.horizon or 1.0
     ages = np.linspace(0, end, 160)
     for (method, plan), times in zip(plans.items(), marked, strict=True):
-        law, look = light(plan.law), style.line(method or "known")
+        law, pen = light(plan.law), style.line(method or "known")
         if not law.exact:
             band = survival_band(law, ages, terms.fleet_size)
             axes.fill_between(ages, *band, label="90% credible band", **style.BAND)
         curve = plan.law if plan.law.exact else law if law.width > 1 else plan.law.thinned(20_000)
         name = style.METHOD_NAMES.get(method, "Predictive")
-        axes.plot(ages, curve.survival(ages, terms.fleet_size), label=name, **look)
+        axes.plot(ages, curve.survival(ages, terms.fleet_size), label=name, **pen)
         marker = "x" if method == "pivotal" else "o"
-        axes.plot(times, plan.survival[: len(times)], marker, color=look["color"], markersize=5)
+        axes.plot(times, plan.survival[: len(times)], marker, color=pen["color"], markersize=5)
     lowest = min(plan.survival[:200].min(initial=0.9999) for plan in plans.values())
     floor = max(0.0, 1 - 2.2 * (1 - lowest))
     axes.set(xlim=(0, end), ylim=(floor, 1 + 0.02 * (1 - floor)), ylabel="Probability of no crack")
@@ -187,12 +187,12 @@ def _draw_costs(plans: Plans, standard: float, axes: Axes) -> None:
         marks.append(1 - plan.reliability if plan.reliability else 1 / plan.expected_inspections)
     risks = np.geomspace(max(min(marks) / 6, 1e-12), min(0.9, max(marks) * 6), 120)
     for method, plan in plans.items():
-        look = style.line(method)
-        axes.plot(risks, plan.cost_at(1 - risks), label=style.METHOD_NAMES[method], **look)
+        pen = style.line(method)
+        axes.plot(risks, plan.cost_at(1 - risks), label=style.METHOD_NAMES[method], **pen)
         if plan.reliability is None:
-            axes.axhline(plan.expected_cost or 0.0, color=look["color"], linewidth=0.8, alpha=0.6)
+            axes.axhline(plan.expected_cost or 0.0, color=pen["color"], linewidth=0.8, alpha=0.6)
         else:
-            axes.plot(1 - plan.reliability, plan.expected_cost or 0.0, "o", color=look["color"])
+            axes.plot(1 - plan.reliability, plan.expected_cost or 0.0, "o", color=pen["color"])
     axes.axvline(1 - standard, color="#999999", linewidth=0.8, label="Standard index")
     axes.set(xscale="log", xlim=risks[[-1, 0]], xlabel="Reliability index", ylabel="Expected cost")
     steps = (1, 2, 5) if risks[-1] < 1e3 * risks[0] else (1,)

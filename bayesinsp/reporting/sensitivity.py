@@ -42,9 +42,9 @@ SUBJECTS = {"model": "tests", "detection": "detection trials"}
 
 @dataclass(frozen=True, kw_only=True)
 class Refit:
-    """The decisions under one family and prior. `plan_` figures judge the study's own plan."""
+    """The decisions under one family and prior. `plan_` results judge the study's own plan."""
 
-    figures: Mapping[str, Any]
+    results: Mapping[str, Any]
     doubts: tuple[str, ...]
     assumed: str
 
@@ -70,7 +70,7 @@ def verdict(scores: Scores) -> str:
 
 def sensitivity_chapter(refits: Mapping[str, Refit], scores: Scores, labels: Labels) -> Chapter:
     out = {name for found in scores.values() for name, score in found.items() if score.ruled_out}
-    stated = refits[STATED].figures
+    stated = refits[STATED].results
     blocks: list[Block] = [_decisions(refits, out, labels)]
     if shown := next((key for key in DECISIONS if key in stated), None):
         blocks.append(
@@ -114,11 +114,11 @@ def _shown(key: str, value: Any) -> str:
 def _movement(refits: Mapping[str, Refit], labels: Labels) -> str:
     if len(refits) == 1:
         return "No other family or prior gave a sound fit that the data allow."
-    stated, parts = refits[STATED].figures, []
+    stated, parts = refits[STATED].results, []
     keys = [key for key in DECISIONS if key in stated]
     planned = [key for key in keys if key not in ("life_p01", "a90_95")]
     for key in planned or ([] if "strategy" in stated else keys):
-        values = [r.figures[key] for r in refits.values() if key in r.figures]
+        values = [r.results[key] for r in refits.values() if key in r.results]
         low, high, own = (_shown(key, v) for v in (min(values), max(values), stated[key]))
         unit = _unit(key, labels)
         moves = f"ranges from {low} to {style.with_unit(high, unit)} (yours: {own})"
@@ -126,20 +126,20 @@ def _movement(refits: Mapping[str, Refit], labels: Labels) -> str:
             f"{DECISIONS[key]} {moves if low != high else f'stays at {style.with_unit(low, unit)}'}"
         )
     if "strategy" in stated:
-        names = list(dict.fromkeys(f'"{refit.figures["strategy"]}"' for refit in refits.values()))
+        names = list(dict.fromkeys(f'"{refit.results["strategy"]}"' for refit in refits.values()))
         parts.append(f"the best strategy {'is' if names[1:] else 'stays'} {' or '.join(names)}")
     others = counted(len(refits) - 1, "other model")
     return f"Under {others} that the data allow, {' and '.join(parts)}."
 
 
 def _decisions(refits: Mapping[str, Refit], out: set[str], labels: Labels) -> Grid:
-    keys = [key for key in HEADINGS if key in refits[STATED].figures]
+    keys = [key for key in HEADINGS if key in refits[STATED].results]
     rows = []
     for name, refit in refits.items():
         marks = ["data against"] * (name in out) + ["fit in doubt"] * bool(refit.doubts)
-        marks += ["limit not met"] * (refit.figures.get("meets_limit") is False)
+        marks += ["limit not met"] * (refit.results.get("meets_limit") is False)
         label = f"{name} ({', '.join(marks)})" if marks else name
-        rows.append([label, *(_shown(key, refit.figures.get(key)) for key in keys)])
+        rows.append([label, *(_shown(key, refit.results.get(key)) for key in keys)])
     header = ["Model", *(style.heading(HEADINGS[key], _unit(key, labels)) for key in keys)]
     return Grid("The decision under each family and prior.", header, rows, brief=True)
 
@@ -161,9 +161,9 @@ def _scores(table: str, found: Mapping[str, Score]) -> Grid:
 def _draw(refits: Mapping[str, Refit], out: set[str], key: str, axes: Axes, labels: Labels) -> None:
     colour = style.PALETTE[0]
     for row, (name, refit) in enumerate(refits.items()):
-        value = refit.figures.get(key, math.nan)
+        value = refit.results.get(key, math.nan)
         axes.plot(value, row, "o", color=colour, markerfacecolor="white" if name in out else colour)
-    axes.axvline(refits[STATED].figures[key], color=colour, linewidth=0.8)
+    axes.axvline(refits[STATED].results[key], color=colour, linewidth=0.8)
     axes.set_yticks(range(len(refits)), list(refits))
     axes.set_ylim(len(refits) - 0.5, -0.5)
     axes.update_datalim([(0.0, 0.0)])

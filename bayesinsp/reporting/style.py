@@ -22,13 +22,13 @@ BAND: dict[str, Any] = {"color": PALETTE[0], "alpha": 0.15, "linewidth": 0}
 
 
 def line(method: str) -> dict[str, Any]:
-    """Return the look of a method's curve."""
+    """Return the line style of a method's curve."""
     width = 2.4 if method == "pivotal" else 1.6  # it often lies on the Bayesian curve
     return {"color": COLOURS[method], "linestyle": LINES[method], "linewidth": width}
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """Format a figure to `digits` significant digits.
+    """Format a number to `digits` significant digits.
 
     >>> number(25551.49), number(0.0001234), number(6.64e-7)
     ('25,600', '0.000123', '6.64e-07')
@@ -58,7 +58,7 @@ def due(time: float, digits: int = 3) -> str:
 
 
 def with_error(value: float | None, error: float | None, digits: int = 3) -> str:
-    """Format a figure, with its standard error if it has one, to digits that suit each other.
+    """Format a number, with its standard error if it has one, to digits that suit each other.
 
     >>> with_error(70_712.0, 23.0), with_error(23.573, 0.035, 4), with_error(0.5, 0.0)
     ('70,710 ± 20', '23.57 ± 0.04', '0.500')

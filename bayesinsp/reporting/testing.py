@@ -29,7 +29,7 @@ def testing_chapter(value: ValueOfTests, labels: Labels) -> Chapter:
         for extra, row in table.iterrows()
     ]
     text = (
-        "Each figure is an average over how the tests may turn out, as today's posterior sees it. "
+        "Each value is an average over how the tests may turn out, as today's posterior sees it. "
         "A test can also bring bad news, and then more inspections."
     )
     if "expected_saving" in table:
@@ -91,14 +91,14 @@ def _headline(value: ValueOfTests, labels: Labels) -> str:
 
 @draw.register(ValueOfTests)
 def _draw_value(value: ValueOfTests, axes: Axes, labels: Labels) -> None:
-    figure, label = 0, "Inspections"
+    column, label = 0, "Inspections"
     if _count_is_fixed(value):
-        figure, label = 2, style.axis_label("First inspection", labels.time_unit)
-    outcomes = value.outcomes[..., figure].reshape(len(value.extra), -1)
+        column, label = 2, style.axis_label("First inspection", labels.time_unit)
+    outcomes = value.outcomes[..., column].reshape(len(value.extra), -1)
     low, high = np.quantile(outcomes, [0.1, 0.9], axis=1)
     tests, colour = [0, *value.extra], style.PALETTE[0]
     axes.vlines(value.extra, low, high, color=colour, alpha=0.25, linewidth=9, label="80% range")
-    means = [value.today[figure], *outcomes.mean(axis=1)]
+    means = [value.today[column], *outcomes.mean(axis=1)]
     axes.plot(tests, means, "o-", color=colour, label="Expected")
     axes.set(xlabel="More tests", ylabel=label, xticks=tests[:: -(-len(tests) // 15)])
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False)

@@ -80,7 +80,7 @@ def _results(context: Context, found: dict[str, Calibration]) -> Results:
         content={
             **context.header(),
             "diagnostics": {"trusted": not doubts, "doubts": doubts, "warnings": doubts + notes},
-            "calibration": {kind: _figures(result) for kind, result in found.items()},
+            "calibration": {kind: _entry(result) for kind, result in found.items()},
         },
         plans={"calibration": found},
         fit=None,
@@ -94,7 +94,7 @@ def _results(context: Context, found: dict[str, Calibration]) -> Results:
     )
 
 
-def _figures(result: Calibration) -> dict[str, Any]:
+def _entry(result: Calibration) -> dict[str, Any]:
     return {
         "passed": result.trusted,
         "replications": result.replications,

@@ -73,9 +73,9 @@ class Results(Result):
         return " ".join([*self.report.headlines, *self.report.doubts])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return every figure of `results.json`, under its dotted key."""
-        figures = {key: value for key, value in self.to_dict().items() if key != "study"}
-        return pd.json_normalize(figures).iloc[0].rename_axis("key").to_frame("value")
+        """Return every value of `results.json`, under its dotted key."""
+        values = {key: value for key, value in self.to_dict().items() if key != "study"}
+        return pd.json_normalize(values).iloc[0].rename_axis("key").to_frame("value")
 
     def to_xarray(self) -> xr.DataTree:  # type: ignore[override]
         """Return each plan's per-draw values, in a group "section/method"."""

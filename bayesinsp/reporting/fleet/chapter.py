@@ -11,7 +11,7 @@ from bayesinsp.planning.fleet.criteria import CRITERIA
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.fleet import plots
-from bayesinsp.reporting.fleet.plots import Plans, figure_name
+from bayesinsp.reporting.fleet.plots import Plans, criterion_name
 from bayesinsp.reporting.style import METHOD_NAMES, due, number, percent, with_error, with_unit
 
 _DIGITS = 4  # of a due time; an optimised one can sit on the edge of a crack's window
@@ -42,7 +42,7 @@ def fleet_chapter(
             (7.0, 1.0 + 0.4 * len(plans)),
         ),
         _intervals_grid(lead, labels),
-        _figures_grid(lead),
+        _criteria_grid(lead),
         *_count_blocks(plans, labels),
         Plot(
             "The hazard of a unit still in service. It drops at each inspection (dotted).",
@@ -82,7 +82,7 @@ def _when(plan: FleetProgramme, labels: Labels) -> str:
 
 def _headline(plan: FleetProgramme, labels: Labels) -> str:
     planner, when = plan.planner, _when(plan, labels)
-    name, value = figure_name(planner.figure), number(getattr(plan, planner.figure))
+    name, value = criterion_name(planner.figure), number(getattr(plan, planner.figure))
     if planner.figure != "failure_probability" and labels.time_unit:
         value += f" per unit of time ({labels.time_unit})"
     if planner.limit is None:
@@ -112,21 +112,21 @@ def _headline(plan: FleetProgramme, labels: Labels) -> str:
     return text
 
 
-def _shown(chain: FleetChain, figure: str) -> str:
-    estimate = chain.estimate(figure)
+def _shown(chain: FleetChain, criterion: str) -> str:
+    estimate = chain.estimate(criterion)
     return with_error(estimate.mean, estimate.error)
 
 
 def _methods_grid(plans: Plans, judged: Mapping[str, FleetChain]) -> Grid:
     planner = next(iter(plans.values())).planner
-    figure = planner.figure
-    header = ["Method", "Inspections", f"{figure_name(figure).capitalize()}, by its own law"]
+    criterion = planner.figure
+    header = ["Method", "Inspections", f"{criterion_name(criterion).capitalize()}, by its own law"]
     header += ["Under the posterior"] * bool(judged)
-    header += [figure_name(planner.objective).capitalize()] * (planner.rewards is not None)
+    header += [criterion_name(planner.objective).capitalize()] * (planner.rewards is not None)
     rows = []
     for method, plan in plans.items():
-        row = [METHOD_NAMES[method], str(plan.inspections), _shown(plan, figure)]
-        row += [_shown(judged[method], figure)] if judged else []
+        row = [METHOD_NAMES[method], str(plan.inspections), _shown(plan, criterion)]
+        row += [_shown(judged[method], criterion)] if judged else []
         row += [_shown(plan, planner.objective)] if planner.rewards is not None else []
         rows.append(row)
     return Grid("Fleet programmes, with standard errors", header, rows, brief=True)
@@ -150,15 +150,15 @@ def _intervals_grid(plan: FleetProgramme, labels: Labels) -> Grid:
     return Grid(caption, header, rows, brief=len(rows) <= 21)
 
 
-def _figures_grid(plan: FleetProgramme) -> Grid:
+def _criteria_grid(plan: FleetProgramme) -> Grid:
     rows = []
     for name in CRITERIA:
         if plan.rewards is not None or not name.startswith("gain"):
             estimate = plan.estimate(name)
             band = [f"{number(estimate.lower)} to {number(estimate.upper)}"] * plan.uncertain
-            rows.append([figure_name(name).capitalize(), _shown(plan, name), *band])
+            rows.append([criterion_name(name).capitalize(), _shown(plan, name), *band])
     header = ["Posterior mean", "95% credible interval"] if plan.uncertain else ["Value"]
-    return Grid("What the programme achieves", ["Figure", *header], rows)
+    return Grid("What the programme achieves", ["Criterion", *header], rows)
 
 
 def _count_blocks(plans: Plans, labels: Labels) -> list[Block]:
@@ -170,7 +170,7 @@ def _count_blocks(plans: Plans, labels: Labels) -> list[Block]:
     band = " The band is the 95% credible interval." * lead.uncertain
     blocks: list[Block] = [
         Plot(
-            f"The {figure_name(planner.figure)} against the number of inspections. A dot is a "
+            f"The {criterion_name(planner.figure)} against the number of inspections. A dot is a "
             f"method's programme.{band}",
             lambda axes: plots.draw_by_inspections(axes, shown, planner.figure, labels),
         )
@@ -190,17 +190,17 @@ def _count_blocks(plans: Plans, labels: Labels) -> list[Block]:
 
 def _approval_blocks(verdicts: Verdicts, labels: Labels) -> list[Block]:
     approval = verdicts.approval
-    figures = list(approval.worst("minimax"))
+    criteria = list(approval.worst("minimax"))
     rows = [
         [
             METHOD_NAMES[rule],
             number(approval.design_limit if rule == "minimax" else approval.requirement),
-            *(number(approval.worst(rule)[name]) for name in figures),
+            *(number(approval.worst(rule)[name]) for name in criteria),
             "Redesign" if verdicts.rejections[rule] else "Approved",
         ]
         for rule in verdicts.rules
     ]
-    header = ["Rule", "Plans for", *(f"Worst {figure_name(n)}" for n in figures), "This design"]
+    header = ["Rule", "Plans for", *(f"Worst {criterion_name(n)}" for n in criteria), "This design"]
     text = (
         "Each rule is judged over repeated approval tests, at whichever true means are worst for "
         "it. A rejected design counts as no failures, and inspections are at equal intervals. The "

@@ -19,12 +19,14 @@ _MOST_STATES = 7  # intervals in the state diagram; those in the middle are left
 _ENDING_COLOURS = {"retired": _GREY, "failed": COLOURS["plugin"], "found": COLOURS["pivotal"]}
 
 
-def figure_name(figure: str) -> str:
-    return figure.replace("_", " ")
+def criterion_name(criterion: str) -> str:
+    return criterion.replace("_", " ")
 
 
-def _figure_label(figure: str, labels: Labels, prefix: str = "") -> str:
-    return axis_label((prefix + figure_name(figure)).capitalize(), style.unit_of(figure, labels))
+def _criterion_label(criterion: str, labels: Labels, prefix: str = "") -> str:
+    return axis_label(
+        (prefix + criterion_name(criterion)).capitalize(), style.unit_of(criterion, labels)
+    )
 
 
 def _limit_line(axes: Axes, limit: float | None) -> None:
@@ -45,27 +47,27 @@ def draw_time_line(axes: Axes, plans: Plans, labels: Labels) -> None:
     axes.tick_params(axis="y", length=0)
 
 
-def draw_by_inspections(axes: Axes, plans: Plans, figure: str, labels: Labels) -> None:
-    """Draw a figure against the count, with the leading method's credible band."""
+def draw_by_inspections(axes: Axes, plans: Plans, criterion: str, labels: Labels) -> None:
+    """Draw a criterion against the count, with the leading method's credible band."""
     from matplotlib.ticker import MaxNLocator
 
     lead = next(iter(plans.values()))
     most = max(10, *(round(1.5 * plan.inspections) for plan in plans.values()))
     for method, plan in plans.items():
         table, colour = plan.by_inspections.loc[:most], COLOURS[method]
-        axes.plot(table[figure], **line(method), label=METHOD_NAMES[method])
-        axes.plot([plan.inspections], [getattr(plan, figure)], "o", color=colour)
+        axes.plot(table[criterion], **line(method), label=METHOD_NAMES[method])
+        axes.plot([plan.inspections], [getattr(plan, criterion)], "o", color=colour)
         if plan is lead and plan.uncertain:
-            band = table[f"{figure}_lower"], table[f"{figure}_upper"]
+            band = table[f"{criterion}_lower"], table[f"{criterion}_upper"]
             axes.fill_between(table.index, *band, **BAND)
-    axes.set(xlabel="Inspections", ylabel=_figure_label(figure, labels))
+    axes.set(xlabel="Inspections", ylabel=_criterion_label(criterion, labels))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if not figure.startswith("gain"):
-        limit = lead.planner.limit if figure == lead.planner.figure else None
+    if not criterion.startswith("gain"):
+        limit = lead.planner.limit if criterion == lead.planner.figure else None
         _limit_line(axes, limit)
         values = lead.by_inspections.loc[:most]
-        top = max(values[figure].max(), values[f"{figure}_upper"].max(), limit or 0.0, 1e-290)
-        lowest = min(limit or top, max(getattr(lead, figure), 1e-9 * top))
+        top = max(values[criterion].max(), values[f"{criterion}_upper"].max(), limit or 0.0, 1e-290)
+        lowest = min(limit or top, max(getattr(lead, criterion), 1e-9 * top))
         axes.set_ylim(lowest / 100, 3 * top)
         axes.set_yscale("log")
     axes.legend(frameon=False)
@@ -87,7 +89,7 @@ def draw_hazard(chain: FleetChain, axes: Axes, labels: Labels) -> None:
         _limit_line(axes, chain.planner.max_hazard)
     axes.grid(visible=False, axis="x")
     axes.set(xlabel=axis_label("Age", labels.time_unit))
-    axes.set(ylabel=_figure_label("hazard", labels), xlim=(0, chain.service_life), ylim=0)
+    axes.set(ylabel=_criterion_label("hazard", labels), xlim=(0, chain.service_life), ylim=0)
     axes.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1))
 
 
@@ -95,21 +97,21 @@ def draw_expectation(
     axes: Axes, approval: ApprovalTest, rules: Sequence[str], column: str, labels: Labels
 ) -> None:
     """Draw what each rule gives on average over repeated tests, against the true life."""
-    frame, figure = approval.to_frame(), approval.planner.figure
+    frame, criterion = approval.to_frame(), approval.planner.figure
     frame = frame[frame["rule"].isin(rules)]
     for rule in rules:
         curve = frame[frame["rule"] == rule]
         axes.plot(curve["life"], curve[column], **line(rule), label=METHOD_NAMES[rule])
-    lives = frame["life"][frame[figure] >= 0.01 * frame[figure].max()]
+    lives = frame["life"][frame[criterion] >= 0.01 * frame[criterion].max()]
     axes.set(xscale="log", xlim=(lives.min() / 1.1, lives.max() * 1.1), ylim=0)
     steps = (1, 3) if lives.max() > 8 * lives.min() else "all"
     style.log_ticks(axes.xaxis, steps, lambda life: number(life, 2))
     if approval.redesign_below is not None:
         axes.axvline(approval.redesign_below, color=_GREY, linestyle=":", label="Redesign below")
     axes.set_xlabel(axis_label("True life", labels.time_unit))
-    if column == figure:
+    if column == criterion:
         _limit_line(axes, approval.requirement)
-        axes.set_ylabel(_figure_label(figure, labels, "expected "))
+        axes.set_ylabel(_criterion_label(criterion, labels, "expected "))
         axes.legend(frameon=False, fontsize="small")
     else:
         axes.set_ylabel("Mean inspections, if approved")

@@ -101,7 +101,7 @@ def cautions(plan: MaintenancePlan) -> list[str]:
     if doubted := [name for name, one in plan.strategies.items() if not one.trusted]:
         lead = ". For the first," if len(doubted) > 1 else ":"
         doubt = plan.strategies[doubted[0]].doubt
-        said.append(f"Do not trust the figures of {_some(plan, doubted)}{lead} {doubt}.")
+        said.append(f"Do not trust the estimates of {_some(plan, doubted)}{lead} {doubt}.")
     if rough := [name for name, one in plan.strategies.items() if _short_of_goal(one)]:
         said.append(
             f"The failure probability of {_some(plan, rough)} is less precise than usual, because "
@@ -153,8 +153,8 @@ def _in_words(strategy: MaintenanceStrategy, labels: Labels) -> str:
     return "; then ".join(phrases) or "leave the detail alone"
 
 
-def _figure(value: float, error: float, digits: int = 3) -> str:
-    """Format a figure to the digits that its standard error allows, with that error."""
+def _estimate(value: float, error: float, digits: int = 3) -> str:
+    """Format an estimate to the digits that its standard error allows, with that error."""
     if not error > 1e-6 * abs(value):
         return number(value, digits)
     places = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))
@@ -165,7 +165,7 @@ def _probability(one: MaintenanceStrategy) -> str:
     if one.is_bound:
         text = f"under {one.failure_probability:g}"
     else:
-        text = _figure(one.failure_probability, one.failure_probability_error)
+        text = _estimate(one.failure_probability, one.failure_probability_error)
     return text if one.trusted else f"{text} (not to be trusted)"
 
 
@@ -173,7 +173,7 @@ def _cost(one: MaintenanceStrategy, name: str) -> str:
     value, error = one.figures((name,)).values()
     if one.is_bound and value <= 2 * one.failure_cost and "maintenance" not in name:
         return f"under {number(value, 1)}"
-    return _figure(value, error)
+    return _estimate(value, error)
 
 
 def _strategies(
@@ -233,16 +233,16 @@ def _search(plan: MaintenancePlan) -> str:
 
 def _interventions(plan: MaintenancePlan, labels: Labels) -> Grid:
     def chance(value: float, error: float) -> str:
-        return _figure(value, error) if value > 1e-15 else "under 1e-15"
+        return _estimate(value, error) if value > 1e-15 else "under 1e-15"
 
     rows = [
         [
             _age(time),
             rule if isinstance(rule, str) else with_unit(f"{rule:g}", labels.size_unit),
-            "–" if rule in ("none", "repair") else chance(*figures[:2]),
-            "–" if rule == "none" else chance(*figures[2:]),
+            "–" if rule in ("none", "repair") else chance(*chances[:2]),
+            "–" if rule == "none" else chance(*chances[2:]),
         ]
-        for time, rule, *figures in plan.recommended.to_frame().itertuples(index=False)
+        for time, rule, *chances in plan.recommended.to_frame().itertuples(index=False)
     ]
     age = heading("Age", labels.time_unit)
     header = [age, "Rule", "Probability of inspection", "Probability of repair"]
@@ -271,9 +271,9 @@ def _information(plan: MaintenancePlan) -> Grid:
             continue
         if one.value:
             cells = [
-                _figure(one.value, one.value_error),
-                _figure(one.saved_maintenance, one.saved_maintenance_error),
-                _figure(one.reduced_risk, one.reduced_risk_error),
+                _estimate(one.value, one.value_error),
+                _estimate(one.saved_maintenance, one.saved_maintenance_error),
+                _estimate(one.reduced_risk, one.reduced_risk_error),
             ]
         else:
             cells = ["0" if key in ("perfect", "parameters") else "0: do not inspect", "–", "–"]

@@ -133,11 +133,11 @@ def _results(found: Mapping[str, Comparison]) -> dict[str, Any]:
     for name, result in found.items():
         frame = result.to_frame()
         for (method, tests), rows in frame.groupby(["method", "tests"], sort=False):
-            figures = result.summary(method, tests)
-            figures["replications"] = result.replications
-            figures["cases"] = rows.drop(columns=["method", "tests"]).to_dict("records")
+            summary = result.summary(method, tests)
+            summary["replications"] = result.replications
+            summary["cases"] = rows.drop(columns=["method", "tests"]).to_dict("records")
             entry = results.setdefault(method, {}).setdefault(str(tests), {})
-            entry |= figures | entry | ({name: figures} if len(found) > 1 else {})
+            entry |= summary | entry | ({name: summary} if len(found) > 1 else {})
     return results
 
 

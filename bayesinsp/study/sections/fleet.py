@@ -185,20 +185,20 @@ class FleetSection(Section):
 
 
 def _results(plan: FleetProgramme) -> dict[str, Any]:
-    figures: dict[str, Any] = {}
+    values: dict[str, Any] = {}
     for name in CRITERIA:
         estimate = plan.estimate(name)
-        figures[name] = estimate.mean
-        figures |= {f"{name}_{end}": getattr(estimate, end) for end in ("error", "lower", "upper")}
+        values[name] = estimate.mean
+        values |= {f"{name}_{end}": getattr(estimate, end) for end in ("error", "lower", "upper")}
     if plan.planner.limit is not None:
-        figures["exceedance_probability"] = plan.exceedance_probability
-        figures["exceedance_probability_error"] = plan.exceedance_probability_error
-    kept = list(figures) if plan.uncertain else list(CRITERIA)
+        values["exceedance_probability"] = plan.exceedance_probability
+        values["exceedance_probability_error"] = plan.exceedance_probability_error
+    kept = list(values) if plan.uncertain else list(CRITERIA)
     table = plan.by_inspections[kept].to_dict("index")
     return {
         "inspections": plan.inspections,
         "times": list(plan.times),
-        **{name: figures[name] for name in kept},
+        **{name: values[name] for name in kept},
         "meets_limit": plan.meets_limit,
         "limit_ratio": plan.limit_ratio,
         "inspections_for_safety": plan.inspections_for_safety,

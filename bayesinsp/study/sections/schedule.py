@@ -20,7 +20,7 @@ from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability
 
-FIGURES = ("times", "reliability", "expected_inspections", "expected_cost", "improvement_percent")
+ESTIMATES = ("times", "reliability", "expected_inspections", "expected_cost", "improvement_percent")
 
 
 class ScheduleSection(Section):
@@ -87,7 +87,7 @@ class ScheduleSection(Section):
         for method, achieved in judged.items():
             frames[method]["posterior_reliability"] = achieved.reliability
         return Outcome(
-            results={method: _figures(plan, judged.get(method)) for method, plan in plans.items()},
+            results={method: _results(plan, judged.get(method)) for method, plan in plans.items()},
             plans=plans,
             skipped=skipped,
             tables={"schedule": stacked(frames)},
@@ -97,15 +97,15 @@ class ScheduleSection(Section):
         )
 
 
-def _figures(plan: Schedule, achieved: Achievement | None) -> dict[str, Any]:
-    names = [name for name in FIGURES if getattr(plan, name) is not None]
-    figures = with_errors(plan, names, exact=plan.law.exact)
-    figures["interval_reliability"] = plan.interval_reliability
-    figures["count_probabilities"] = plan.count_probabilities
+def _results(plan: Schedule, achieved: Achievement | None) -> dict[str, Any]:
+    names = [name for name in ESTIMATES if getattr(plan, name) is not None]
+    results = with_errors(plan, names, exact=plan.law.exact)
+    results["interval_reliability"] = plan.interval_reliability
+    results["count_probabilities"] = plan.count_probabilities
     if achieved is not None:
-        figures["posterior_reliability"] = achieved.reliability
-        figures["posterior_reliability_error"] = achieved.reliability_error
+        results["posterior_reliability"] = achieved.reliability
+        results["posterior_reliability_error"] = achieved.reliability_error
         if achieved.expected_cost is not None:
-            figures["posterior_cost"] = achieved.expected_cost
-            figures["posterior_cost_error"] = achieved.expected_cost_error
-    return figures
+            results["posterior_cost"] = achieved.expected_cost
+            results["posterior_cost_error"] = achieved.expected_cost_error
+    return results

@@ -100,31 +100,31 @@ def _refit(
     context: Context, stated: Mapping[str, Any], outcomes: Mapping[str, Outcome] | None
 ) -> Refit:
     """Return the decisions; `outcomes` are given for the study itself, which has made them."""
-    figures: dict[str, Any] = {}
+    results: dict[str, Any] = {}
     for name, decide in (("schedule", _schedule), ("fleet", _fleet), ("maintenance", _maintenance)):
         if name in stated:
             plan = stated[name] if outcomes else _planned(context, name)
-            figures |= decide(context, plan, stated[name])
+            results |= decide(context, plan, stated[name])
     if "findings" in stated:
         section = context.study.sections["findings"]
         assert isinstance(section, Section)
         found = outcomes["findings"] if outcomes else section.run(context)
         lead = found.results.get("bayes", {})
-        figures |= _pair(
+        results |= _pair(
             "next_interval", lead.get("next_interval"), lead.get("next_interval_error")
         )
     if context.fit is not None:
         life = predictive_life(context.fit.law.thinned(LIFE_DRAWS), probabilities=[0.01])
-        figures |= _pair("life_p01", life.ages[0], life.ages_error[0])
+        results |= _pair("life_p01", life.ages[0], life.ages_error[0])
     if context.detection_fit is not None:
         sizes = detection_sizes(context.detection_fit.law)
-        figures |= _pair("a90_95", sizes.a90_95, sizes.a90_95_error)
+        results |= _pair("a90_95", sizes.a90_95, sizes.a90_95_error)
     fits = [fit for fit in (context.fit, context.detection_fit) if fit is not None]
     doubts = [doubt for fit in fits for doubt in fit.diagnostics.doubts]
     assumed = [f"{name} {p.describe()}" for fit in fits[:1] for name, p in fit.priors.items()]
     if context.specification is not None:
         assumed += [f"{name} = {value:.4g}" for name, value in context.specification.known.items()]
-    return Refit(figures=figures, doubts=tuple(doubts), assumed="; ".join(assumed))
+    return Refit(results=results, doubts=tuple(doubts), assumed="; ".join(assumed))
 
 
 def _planned(context: Context, name: str) -> Any:
@@ -144,21 +144,21 @@ def _pair(name: str, value: float | None, error: float | None) -> dict[str, Any]
 
 
 def _schedule(context: Context, plan: Any, stated: Any) -> dict[str, Any]:
-    figures = _pair("expected_cost", plan.expected_cost, plan.expected_cost_error)
+    results = _pair("expected_cost", plan.expected_cost, plan.expected_cost_error)
     if len(stated.times):
         achieved = stated.judged_by(plan.law)
-        figures |= _pair("plan_reliability", achieved.reliability[0], achieved.reliability_error[0])
+        results |= _pair("plan_reliability", achieved.reliability[0], achieved.reliability_error[0])
     first = (plan.times[0], plan.times_error[0]) if len(plan.times) else (plan.terms.horizon, 0.0)
-    return _pair("first_inspection", *first) | figures
+    return _pair("first_inspection", *first) | results
 
 
 def _fleet(context: Context, plan: Any, stated: Any) -> dict[str, Any]:
-    chain, figure = plan, stated.planner.figure
+    chain, criterion = plan, stated.planner.figure
     if plan.times != stated.times:
         laws = context.law_and_detection("bayes")
         chain = fleet_chain(*laws, times=stated.times, service_life=stated.service_life)
     found = {"inspections": plan.inspections, "meets_limit": plan.meets_limit}
-    for name in dict.fromkeys([figure, figure.removeprefix("served_")]):
+    for name in dict.fromkeys([criterion, criterion.removeprefix("served_")]):
         estimate = chain.estimate(name)
         found |= _pair(f"plan_{name}", estimate.mean, estimate.error)
     return found
@@ -198,4 +198,4 @@ def _scores(found: Mapping[str, ELPDData | None]) -> dict[str, Score]:
 def _results(name: str, refit: Refit, scores: Mapping[str, Mapping[str, Score]]) -> dict[str, Any]:
     keys = {"model": "leave_one_out", "detection": "detection_leave_one_out"}
     scored = {keys[table]: asdict(found[name]) for table, found in scores.items() if name in found}
-    return {**refit.figures, "trusted": not refit.doubts, "assumed": refit.assumed, **scored}
+    return {**refit.results, "trusted": not refit.doubts, "assumed": refit.assumed, **scored}

@@ -163,7 +163,7 @@ def _from_bounds(table: RoleTable, failed_value: str | None) -> Fields:
             )
         lower, upper = _bounds_by_status(table, lower, upper, states)
     if np.isnan(lower).any():
-        table.notes.append("Took an empty lower bound as a crack found at the first look.")
+        table.notes.append("Took an empty lower bound as a crack found at the first inspection.")
     return _finish(table, np.where(np.isnan(lower), 0, lower), upper)
 
 
