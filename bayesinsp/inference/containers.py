@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesinsp._version import __version__
-from bayesinsp.core.arrays import blocks
-from bayesinsp.inference.models.base import Model
+from bayesinsp.core.arrays import Array, blocks
+from bayesinsp.inference.models.base import Model, Values
 from bayesinsp.inference.sampling import Samples
 
 if TYPE_CHECKING:
@@ -19,55 +19,93 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEAST_DRAWS = 100  # per chain; `log_likelihood` is left out rather than thinned further
+PRIOR_DRAWS = 1_000  # per chain
+SIMULATED_WIDTH = 256  # beside the observations, in a block of replicates: a kernel's segments
 
 
 def groups(
-    model: Model, data: Any, samples: Samples, *, most_values: int, most_draws: int | None = None
+    model: Model,
+    data: Any,
+    samples: Samples,
+    *,
+    most_values: int,
+    most_draws: int | None = None,
+    rng: np.random.Generator | None = None,
 ) -> dict[str, xr.Dataset]:
-    """Return ArviZ's groups for the first draws of each chain, as many as fit in `most_values`."""
+    """Return ArviZ's groups for the first draws of each chain, as many as fit in `most_values`.
+
+    Given `rng`, they include the priors and the replicates.
+    """
     import xarray as xr
 
     seen = model.observations(data)
-    chains, length = samples.shape
-    width = sum(values[0, 0].size for values in samples.values.values()) + len(seen.values)
+    (chains, length), count = samples.shape, len(seen.values)
+    width = sum(values[0, 0].size for values in samples.values.values()) + count
     length = min(length, most_draws or length, max(LEAST_DRAWS, most_values // (chains * width)))
-    along = {seen.dimension: np.arange(len(seen.values)) if seen.labels is None else seen.labels}
-    axes = {"chain": np.arange(chains), "draw": np.arange(length)}
-    kept = {name: values[:, :length] for name, values in samples.values.items()}
 
-    def dimensions(name: str, values: Any) -> tuple[str, ...]:
-        own = [
-            seen.dimension if size == len(seen.values) else f"{name}_dim_{axis}"
-            for axis, size in enumerate(values.shape[2:])
-        ]
-        return ("chain", "draw", *own)
+    def dataset(variables: Values) -> xr.Dataset:
+        """Return variables that have the draws of all chains on their first axis."""
+        named = {}
+        for name, values in variables.items():
+            own = [
+                seen.dimension if size == count else f"{name}_dim_{axis}"
+                for axis, size in enumerate(values.shape[1:])
+            ]
+            named[name] = (("chain", "draw", *own), values.reshape(chains, -1, *values.shape[1:]))
+        found = xr.Dataset(named)
+        axes = {axis: np.arange(found.sizes[axis]) for axis in ("chain", "draw")}
+        return found.assign_coords(
+            axes | seen.coordinates if seen.dimension in found.dims else axes
+        )
 
-    shown = {
-        name: (dimensions(name, values), values)
-        for name, values in kept.items()
-        if name not in model.hidden
-    }
-    per_observation = any(seen.dimension in dims for dims, _ in shown.values())
-    statistics = {name: (tuple(axes), v[:, :length]) for name, v in samples.statistics.items()}
+    def flat(variables: Values) -> dict[str, Array]:
+        return {name: v[:, :length].reshape(-1, *v.shape[2:]) for name, v in variables.items()}
+
+    kept, itemised = flat(samples.values), 0 < chains * length * count <= 4 * most_values
     found = {
-        "posterior": xr.Dataset(shown, axes | along if per_observation else axes),
-        "sample_stats": xr.Dataset(statistics, axes),
-        "observed_data": xr.Dataset({seen.name: (seen.dimension, seen.values)}, along),
+        "posterior": dataset({name: v for name, v in kept.items() if name not in model.hidden}),
+        "sample_stats": dataset(flat(samples.statistics)),
     }
-    if seen.constants:
-        constants = {name: (seen.dimension, values) for name, values in seen.constants.items()}
-        found["constant_data"] = xr.Dataset(constants, along)
-    if chains * length * len(seen.values) <= 4 * most_values:
-        flat = {name: v.reshape(chains * length, *v.shape[2:]) for name, v in kept.items()}
-        terms = [
-            model.log_likelihood({name: values[rows] for name, values in flat.items()}, data)
-            for rows in blocks(chains * length, len(seen.values))
-        ]
-        variable = ((*axes, seen.dimension), np.concatenate(terms).reshape(chains, length, -1))
-        found["log_likelihood"] = xr.Dataset({seen.name: variable}, axes | along)
-    for dataset in found.values():
-        dataset.attrs.update(inference_library="bayesinsp", inference_library_version=__version__)
+    for group, columns in (("observed", {seen.name: seen.values}), ("constant", seen.constants)):
+        if columns and count:
+            variables = {name: (seen.dimension, values) for name, values in columns.items()}
+            found[f"{group}_data"] = xr.Dataset(variables, seen.coordinates)
+    if itemised:
+        terms = _by_blocks(lambda part: model.log_likelihood(part, data), kept, count)
+        found["log_likelihood"] = dataset({seen.name: terms})
+    if rng is not None:
+        priors, size = model.priors_for(data), chains * min(length, PRIOR_DRAWS)
+        found["log_prior"] = dataset({name: p.log_pdf(kept[name]) for name, p in priors.items()})
+        drawn = {name: p.quantile(rng.random(size)) for name, p in priors.items() if p.proper}
+        if itemised:
+            found["posterior_predictive"] = dataset({seen.name: replicates(model, data, kept, rng)})
+        if itemised and len(drawn) == len(priors):
+            drawn |= model.latents(drawn, data, rng)
+            simulated = replicates(model, data, drawn, rng, fresh=False)
+            found["prior_predictive"] = dataset({seen.name: simulated})
+        if drawn:
+            found["prior"] = dataset(drawn)
+    for each in found.values():
+        each.attrs.update(inference_library="bayesinsp", inference_library_version=__version__)
     return found
+
+
+def replicates(
+    model: Model, data: Any, values: Values, rng: np.random.Generator, *, fresh: bool = True
+) -> Array:
+    """Return a replicate of the observations for each draw; `fresh` ones are of new specimens."""
+    simulate, width = model.simulator(data), len(model.observations(data).values)
+
+    def replicate(part: Values) -> Array:
+        return simulate({**part, **model.latents(part, data, rng)} if fresh else part, rng)
+
+    with np.errstate(all="ignore"):  # a broad prior's draws may overflow
+        return _by_blocks(replicate, values, width + SIMULATED_WIDTH)
+
+
+def _by_blocks(function: Callable[[Values], Array], values: Values, width: int) -> Array:
+    parts = blocks(len(next(iter(values.values()))), width)
+    return np.concatenate([function({k: v[rows] for k, v in values.items()}) for rows in parts])
 
 
 def tree(datasets: Mapping[str, xr.Dataset]) -> xr.DataTree:

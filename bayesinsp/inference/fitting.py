@@ -79,15 +79,17 @@ class Fit(Result):
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's container of the first round of draws, with their log likelihood."""
-        return containers.container(self.groups(most_values=IDATA_VALUES))
+        """ArviZ's container of the first round of draws, with the priors and the replicates."""
+        rng = np.random.default_rng([self.seed, 1])
+        parts = self.specification, self.data, self.samples
+        return containers.container(containers.groups(*parts, most_values=IDATA_VALUES, rng=rng))
 
     @cached_property
     def model(self) -> Any:
-        """The `pm.Model` that was sampled."""
-        from bayesinsp.inference.graphs.translate import build
+        """The generative `pm.Model`, which has the posterior that was sampled."""
+        from bayesinsp.inference.graphs.generative import generative
 
-        return build(self._program)
+        return generative(self.specification, self.data, self._program)
 
     @cached_property
     def _program(self) -> Program:
@@ -110,8 +112,9 @@ class Fit(Result):
     def describe(self) -> str:
         checks = self.diagnostics
         verdict = "trusted" if checks.trusted else "NOT TRUSTED"
+        kind = "Posterior" if len(self.data) else "Prior"
         return (
-            f"Posterior of {self.specification!r}: {self.draws:,} draws, {verdict} (R-hat "
+            f"{kind} of {self.specification!r}: {self.draws:,} draws, {verdict} (R-hat "
             f"{checks.max_rhat:.3f}, effective size {checks.min_ess:,.0f}, "
             f"{checks.divergences} divergences)."
         )
@@ -192,6 +195,7 @@ def fit(
 ) -> Fit:
     """Sample the posterior of `model` by NUTS, and check the draws.
 
+    With None as `data` it samples the priors, which must then be proper.
     `draws` is per chain. `until` is a function from a law to a plan: sampling then goes on until
     that plan's Monte Carlo error is at most 0.5%, or to 4,000,000 draws (400,000 for readings).
     """

@@ -85,7 +85,7 @@ class Prior:
             return cls.between(*_read_ends(place, given, domain), domain)
         prior = cls(given["distribution"], domain, _read_arguments(place, given))
         low, high = prior.support
-        if not low < high or np.diff(prior._frozen().cdf([low, high]))[0] < 1e-6:
+        if not low < high or prior.mass < 1e-6:
             raise InputError(
                 f"{place} gives no weight to the values that {name} can take, between "
                 f"{domain.value[0]:g} and {domain.value[1]:g}. Check its arguments."
@@ -112,6 +112,17 @@ class Prior:
             return low, high
         own = self._frozen().support()
         return max(low, float(own[0])), min(high, float(own[1]))
+
+    @property
+    def mass(self) -> float:
+        """The probability that a proper prior's distribution gives to the domain."""
+        return float(np.diff(self._frozen().cdf(self.support))[0])
+
+    def log_pdf(self, value: Array) -> Array:
+        """Return the log density of the parameter itself, as PyMC counts it."""
+        if self.proper:
+            return self._frozen().logpdf(value) - math.log(self.mass)
+        return -np.log(value) if self.domain is Domain.POSITIVE else np.zeros_like(value)
 
     def describe(self) -> str:
         if not self.proper:
@@ -173,7 +184,7 @@ class Prior:
         return ["gaussian" if self.gaussian else self.distribution, link]
 
     def slot(self, name: str, start: float = 0.0) -> Program:
-        """Return the data, start and output that `graphs.parameters.parameter` needs."""
+        """Return the data, start and output that `graphs.parameters.coordinate` needs."""
         low, high = (bound if math.isfinite(bound) else 0.0 for bound in self.support)
         return Program(
             stages=(),

@@ -66,6 +66,11 @@ class DetectionForm:
     def curve_link(self) -> str:
         return self.link or ("probit" if self.has_signal else "logit")
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        floor, ceiling = self.floor, self.ceiling
+        return -math.inf if floor is None else floor, math.inf if ceiling is None else ceiling
+
     def scaled_size(self, size: ArrayLike) -> Array:
         return np.log(size) if self.size_scale == "log" else np.asarray(size, dtype=np.float64)
 
@@ -95,8 +100,7 @@ class DetectionForm:
             )
         if data.signal is None:
             return Trials(self, data, x, np.zeros(len(x)), np.where(data.hit == 1, 1, -1))
-        floor = -math.inf if self.floor is None else self.floor
-        ceiling = math.inf if self.ceiling is None else self.ceiling
+        floor, ceiling = self.limits
         signal = np.clip(data.signal, floor, ceiling)
         if self.signal_scale == "log" and signal.min() <= 0:
             raise InputError(
@@ -109,7 +113,7 @@ class DetectionForm:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Each trial's response is `slope * (x - location + spread * noise)`, and above 0 is a find.
+    """Each trial's response is `slope * (x - location - spread * noise)`, and above 0 is a find.
 
     `side` is 0 where the response was read as `y`, and +1 or -1 where it is only known to be above
     or below `y`. So a hit is a response above 0, and a saturated signal one above the ceiling.
@@ -204,6 +208,27 @@ class Trials:
         if self.data.signal is not None and self.form.signal_scale == "log":
             result[:, read] -= np.log(self.data.signal[read])
         return result
+
+    @property
+    def outcomes(self) -> Array:
+        """Each trial's hit, as 0 or 1, or its signal between the floor and the ceiling."""
+        if self.data.signal is None:
+            return (self.side > 0).astype(np.float64)
+        return np.clip(self.data.signal, *self.form.limits)
+
+    def replicate(
+        self, rng: np.random.Generator, location: ArrayLike, spread: ArrayLike, slope: ArrayLike = 1
+    ) -> Array:
+        """Return new `outcomes` on the same cracks, as (draws, trials)."""
+        location, spread, slope = (np.reshape(v, (-1, 1)) for v in (location, spread, slope))
+        form, noise = self.form, LINKS[self.form.curve_link]
+        draws = noise.quantile(rng.random((len(location), len(self.x))))
+        response = slope * (self.x - location - spread * draws)
+        if (threshold := form.decision_threshold) is None:
+            return (response > 0).astype(np.float64)
+        logged = form.signal_scale == "log"
+        signals = threshold * np.exp(np.minimum(response, 300)) if logged else threshold + response
+        return np.clip(signals, *form.limits)
 
 
 def _on_a_line(x: Array, y: Array) -> bool:

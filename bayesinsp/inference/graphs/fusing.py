@@ -19,7 +19,8 @@ from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.subtensor import Subtensor
 
-from bayesinsp.inference.graphs.parameters import Tensor
+Tensor = Any
+INTERPRETED_CALLS = 200  # after so many, as under pm.sample, an operation is worth compiling
 
 # A scalar operation's value, then its derivative by each argument; {y} is the value.
 RULES = {
@@ -42,6 +43,7 @@ class Loop(Op):
     """An operation that a function of plain loops carries out; Numba compiles that function."""
 
     dimensions: tuple[int, ...]  # of the outputs
+    calls = 0
 
     @abstractmethod
     def function(self) -> Callable[..., Any]:
@@ -52,14 +54,21 @@ class Loop(Op):
         return Apply(self, [pt.as_tensor(each) for each in inputs], outputs)
 
     def perform(self, node: Any, inputs: Sequence[Any], storage: Any) -> None:
+        self.calls += 1
+        function = self.function() if self.calls < INTERPRETED_CALLS else _jitted(self.function())
         with np.errstate(all="ignore"):
-            results = self.function()(*inputs)
+            results = function(*inputs)
         for cell, result in zip(storage, results if len(storage) > 1 else [results], strict=True):
             cell[0] = result
 
     def L_op(self, inputs: Any, outputs: Any, gradients: Any) -> Any:
         """Give PyTensor 2 the gradient under the name that it asks for."""
         return self.pullback(inputs, outputs, gradients)
+
+
+@cache
+def _jitted(function: Callable[..., Any]) -> Any:
+    return numba.njit(error_model="numpy")(function)
 
 
 @numba_funcify.register(Loop)
@@ -121,7 +130,7 @@ class _Tape:
 
     def _record(self, variable: Tensor) -> str:
         node = variable.owner
-        if isinstance(variable, Constant):
+        if isinstance(variable, Constant) and variable.data.size == 1:
             return f"({float(variable.data.item())!r})"
         if node and isinstance(node.op, DimShuffle) and node.inputs[0].ndim == 0:
             return self.name(node.inputs[0])
@@ -172,7 +181,7 @@ class _Tape:
 
 
 def _moves(array: Tensor) -> bool:
-    return array.dtype == "float64" and not isinstance(array, SharedVariable)
+    return array.dtype == "float64" and not isinstance(array, SharedVariable | Constant)
 
 
 def fused(*vectors: Tensor, summed: bool = False) -> list[Tensor]:

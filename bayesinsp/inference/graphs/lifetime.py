@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesinsp.inference.graphs import special
-from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate
+from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate, observe
 
 
 class LocationScale:
@@ -89,10 +89,9 @@ def build(
         law = getattr(import_module(module), function)(spread)
     else:
         law = LocationScale(getattr(special, likelihood[0]), spread ** (1 / likelihood[1]))
-    total = pt.sum(data["failure_counts"] * law.log_density(data["failures"] - location))
+    observe(data, "exact", data["failure_counts"] * law.log_density(data["failures"] - location))
     if censored:
-        total += _censored_terms(law, data, location)
-    pm.Potential("lives", total)
+        _censored_terms(law, data, location)
 
 
 def _interpolate(table: Tensor, position: Tensor) -> Tensor:
@@ -102,12 +101,13 @@ def _interpolate(table: Tensor, position: Tensor) -> Tensor:
     return table[index] + (position - index) * (table[index + 1] - table[index])
 
 
-def _censored_terms(law: LocationScale | GammaGraph, data: Data, location: Tensor) -> Tensor:
-    """Sum survivors, late entries, first-look cracks and intervals, from one pass over the ages."""
+def _censored_terms(law: LocationScale | GammaGraph, data: Data, location: Tensor) -> None:
+    """Add survivors, late entries, first-look cracks and intervals, from one pass over the ages."""
     below, above = law.log_tails(data["bounds"] - location)
     low, high = data["interval_starts"], data["interval_ends"]
     upper = above[low] < below[high]
     larger = pt.switch(upper, above[low], below[high])
     between = larger + special.log1mexp(pt.switch(upper, above[high], below[low]) - larger)
     tails = data["survivor_counts"] * above + data["first_look_counts"] * below
-    return pt.sum(tails) + pt.sum(data["interval_counts"] * between)
+    observe(data, "tail", tails)
+    observe(data, "interval", data["interval_counts"] * between)

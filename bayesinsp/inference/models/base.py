@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -18,6 +18,7 @@ from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain
 
 Values = Mapping[str, Array]  # recorded variables, with the draws on the first axis
+Simulator = Callable[[Values, np.random.Generator], Array]  # gives (draws, observations)
 NOISES = ("NORMAL", "LOGISTIC", "SMALLEST_EXTREME", "LARGEST_EXTREME")
 
 
@@ -41,6 +42,10 @@ class Observations:
     values: Array
     constants: Mapping[str, Array] = field(default_factory=dict)  # along the same dimension
     labels: Any = None
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return {self.dimension: np.arange(len(self.values)) if self.labels is None else self.labels}
 
 
 class Model(ABC):
@@ -128,3 +133,22 @@ class Model(ABC):
     @abstractmethod
     def log_likelihood(self, values: Values, data: Any) -> Array:
         """Return the log likelihood of each observation, as (draws, observations)."""
+
+    @abstractmethod
+    def pointwise(self, data: Any) -> dict[str, Any]:
+        """Return the data that join the program's, to part its likelihood by observation.
+
+        Under "NAME_rows" is the observation of each term that a stage observes as NAME, if those
+        are not in order. "constant_terms" is what the program leaves out of each observation's.
+        """
+
+    @abstractmethod
+    def simulator(self, data: Any) -> Simulator:
+        """Return what draws replicates of the observed values, recorded as the real ones were.
+
+        It is given the parameters on which the likelihood depends, and any `latents`.
+        """
+
+    def latents(self, values: Values, data: Any, rng: np.random.Generator) -> dict[str, Array]:
+        """Draw afresh whatever each observation has of its own, as (draws, observations)."""
+        return {}

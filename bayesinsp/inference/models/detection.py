@@ -12,7 +12,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Detections, as_detections
-from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
+from bayesinsp.inference.models.base import Model, Observations, Simulator, Values, noise_name
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
@@ -101,13 +101,26 @@ class DetectionModel(Model):
 
     def observations(self, data: Detections) -> Observations:
         name = "signal" if self.form.has_signal else "hit"
-        values = np.asarray(getattr(data, name), dtype=np.float64)
+        values = self.form.trials(data).outcomes
         return Observations(
             name=name, dimension="trial", values=values, constants={"size": data.size}
         )
 
     def log_likelihood(self, values: Values, data: Detections) -> Array:
         return self.form.trials(data).log_likelihood(*(values[name] for name in self.domains))
+
+    def pointwise(self, data: Detections) -> dict[str, Any]:
+        trials = self.form.trials(data)
+        side = trials.side
+        kinds = {"hit": side > 0, "miss": side < 0, "read": side == 0, "censored": side != 0}
+        found: dict[str, Any] = {f"{name}_rows": np.flatnonzero(v) for name, v in kinds.items()}
+        if self.form.signal_scale == "log":
+            found["constant_terms"] = -np.log(trials.outcomes) * (side == 0)
+        return found
+
+    def simulator(self, data: Detections) -> Simulator:
+        trials = self.form.trials(data)
+        return lambda values, rng: trials.replicate(rng, *(values[name] for name in self.domains))
 
 
 def _lognormal(median: float, sigma: float) -> Prior:

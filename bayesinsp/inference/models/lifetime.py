@@ -10,12 +10,13 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import Lifetimes, as_lifetimes
-from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
+from bayesinsp.inference.models.base import Model, Observations, Simulator, Values, noise_name
 from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, survey
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+from bayesinsp.likelihoods.censoring import Censoring
 
 WEAK_PRECISION = (0.3, 30.0)  # central 95% of the inverse spread of log life
 SURVEY_ROWS = 200
@@ -58,7 +59,9 @@ class LifetimeModel(Model):
         return {"family": self.family, **super().to_dict()}
 
     def coerce(self, data: Any) -> Lifetimes:
-        return as_lifetimes(data)
+        if data is None or (hasattr(data, "columns") and data.shape == (0, 3)):  # as it is saved
+            return Lifetimes([])
+        return data if isinstance(data, Lifetimes) else as_lifetimes(data)
 
     def priors_for(self, data: Any = None) -> dict[str, Prior]:
         defaults = {name: Prior.flat(self.domains[name]) for name in self.free}
@@ -90,6 +93,17 @@ class LifetimeModel(Model):
         rows, terms = _unit_rows(data), self.law(values).log_likelihood(data)
         return terms[:, rows] if len(rows) == data.units else terms * data.count
 
+    def pointwise(self, data: Lifetimes) -> dict[str, Any]:
+        rows = _unit_rows(data)
+        count = data.count if len(rows) < data.units else None
+        units = Lifetimes(data.lower[rows], data.upper[rows], count, data.entry[rows])
+        logs = np.log(np.where(units.exact, units.lower, 1.0))
+        return _likelihood_data(units, shared=False) | {"constant_terms": -units.count * logs}
+
+    def simulator(self, data: Lifetimes) -> Simulator:
+        censoring = Censoring(data, _unit_rows(data))
+        return lambda values, rng: censoring.replicate(self.law(values), rng)
+
     def program(self, data: Lifetimes) -> Program:
         priors, tests = self.priors_for(), data.merged()
         self._check_bounded(tests, priors)
@@ -113,8 +127,11 @@ class LifetimeModel(Model):
         return sum((prior.slot(name) for name, prior in priors.items()), program)
 
     def _check_bounded(self, tests: Lifetimes, priors: Mapping[str, Prior]) -> None:
-        if not len(tests):
-            raise InputError(f"{tests.source} holds no lives. Give at least one.")
+        if not len(tests) and (flat := [name for name in priors if not priors[name].proper]):
+            raise InputError(
+                f"{tests.source} holds no lives. Give at least one, or plan from priors alone "
+                f"with priors.{flat[0]} = {{ between = [low, high] }}."
+            )
         if self._location not in priors or priors[self._location].proper:
             return
         if not tests.failures:
@@ -201,6 +218,9 @@ class LifetimeModel(Model):
             if not prior.gaussian:
                 ends = prior.unconstrained(prior.quantile([0.001, 0.999])).clip(-1e30, 1e30)
                 return survey(log_density, ones * ends.mean(), ones * np.ptp(ends))
+            if not len(tests):
+                centre, width = prior.arguments["mu"], prior.arguments["sigma"]
+                return survey(log_density, ones * centre, 4 * ones * width)
             middle, reach = _log_range(tests)
             offsets = self._law.from_location(0.0, spreads).log_quantile([0.1, 0.5, 0.9])
             return survey(log_density, middle - offsets[:, 1], 3 * reach + np.ptp(offsets, axis=1))
@@ -266,20 +286,22 @@ def _coarsened(tests: Lifetimes) -> Lifetimes:
     return Lifetimes(tests.lower[rows], tests.upper[rows], counts, tests.entry[rows])
 
 
-def _likelihood_data(tests: Lifetimes) -> dict[str, Any]:
-    """Return log ages with counts. A late entry counts as minus one survivor."""
+def _likelihood_data(tests: Lifetimes, *, shared: bool = True) -> dict[str, Any]:
+    """Return log ages with counts. A late entry counts as minus one survivor.
+
+    Unless equal ages are `shared`, each term belongs to one row, which is given too.
+    """
     count, late = tests.count.astype(np.float64), tests.entry > 0
     first_look = tests.interval & (tests.last_sound == 0)
     between = tests.interval & ~first_look
-    groups = [
-        tests.lower[tests.survived],
-        tests.entry[late],
-        tests.upper[first_look],
-        tests.last_sound[between],
-        tests.upper[between],
-    ]
-    bounds = np.unique(np.concatenate(groups))
-    survivors, entries, looks, starts, ends = (np.searchsorted(bounds, ages) for ages in groups)
+    kinds = tests.survived, late, first_look, between, between
+    columns = tests.lower, tests.entry, tests.upper, tests.last_sound, tests.upper
+    ages = np.concatenate([column[kind] for column, kind in zip(columns, kinds, strict=True)])
+    bounds, index = np.unique(ages, return_inverse=True) if shared else (ages, np.arange(len(ages)))
+    rows = [np.flatnonzero(kind) for kind in kinds]
+    survivors, entries, looks, starts, ends = np.split(index, np.cumsum([*map(len, rows[:-1])]))
+    owners = {"tail_rows": np.concatenate(rows), "interval_rows": rows[-1]}
+    owners["exact_rows"] = np.flatnonzero(tests.exact)
 
     def tally(index: Any, rows: Any) -> Array:
         return np.bincount(index, count[rows], len(bounds)).astype(np.float64)
@@ -293,4 +315,4 @@ def _likelihood_data(tests: Lifetimes) -> dict[str, Any]:
         "interval_starts": starts,
         "interval_ends": ends,
         "interval_counts": count[between],
-    }
+    } | ({} if shared else owners)

@@ -274,6 +274,12 @@ class ServiceModel(Model):
             constants={"in_service": np.repeat([0.0, 1.0], [len(tests), len(served)])},
         )
 
+    def pointwise(self, data: ServiceData) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def simulator(self, data: ServiceData) -> Any:
+        raise NotImplementedError
+
     def log_likelihood(self, values: Values, data: ServiceData) -> Array:
         if self._itemised(data):
             law = self.law(values)

@@ -9,9 +9,9 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
 from bayesinsp.data.summaries import Summaries
+from bayesinsp.laws.base import Law
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.scatter import INITIALS
 from bayesinsp.laws.growth.wander import wander_basis
 from bayesinsp.likelihoods.readings.setup import Setup, Tests
 
@@ -19,18 +19,25 @@ SOURCE = "simulated tests"
 FEWEST = 3  # readings that a fast crack is given before it leaves the range of sizes
 
 
+def draw_specimens(
+    law: Law, setup: Setup, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return new specimens' logs of the rate constant and of the initial size: (draws, count)."""
+    form, (first, second) = setup.form, rng.standard_normal((2, law.draws, count))
+    if form.initial == "span":
+        correlation = law.column("correlation")
+        second = correlation * first + np.sqrt(1 - correlation**2) * second
+    location, spread = form.rate_scatter.location_and_spread(law)
+    starts = setup.initial.log_size(law, first, np.log(form.critical_size)) + np.zeros_like(first)
+    return location + spread * form.rate_scatter.noise.from_scores(second), starts
+
+
 def simulate_tests(
     law: GrowthLaw, setup: Setup, like: Tests, rng: np.random.Generator, noise: Mapping[str, float]
 ) -> Tests:
     """Return new specimens under a law of one draw, recorded as those of `like` were."""
-    form, exponent = law.form, float(law.column("exponent")[0, 0])
-    first, second = rng.standard_normal((2, len(like.specimens)))
-    if form.initial == "span":
-        second = law.correlation * first + np.sqrt(1 - law.correlation**2) * second
-    location, spread = form.rate_scatter.location_and_spread(law)
-    constants = (location + spread * form.rate_scatter.noise.from_scores(second))[0]
-    log_critical = np.log(form.critical_size)
-    starts = INITIALS[form.initial].log_size(law, first, log_critical)[0] + np.zeros(len(first))
+    exponent, log_critical = float(law.column("exponent")[0, 0]), np.log(law.form.critical_size)
+    (constants,), (starts,) = draw_specimens(law, setup, len(like.specimens), rng)
     log_rates = constants + setup.log_load(exponent)
     if isinstance(like, Cracks):
         return _readings(setup, like, exponent, starts, np.exp(log_rates), rng, noise)

@@ -8,12 +8,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import pymc as pm
 import pytensor.tensor as pt
 
 from bayesinsp.inference.graphs import special
 from bayesinsp.inference.graphs.fusing import fused
-from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate, parameter
+from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate, observe
 
 Priors = Mapping[str, Sequence[str] | None]  # each parameter's structure; None if it is known
 Scatters = Mapping[str, Mapping[str, Any]]  # the fields of each observed `Parametrisation`
@@ -55,10 +54,10 @@ class Parameters:
 
     def plain(self, name: str) -> Tensor:
         self.added.add(name)
-        if self.priors[name] is None:
+        if (structure := self.priors[name]) is None:
             return self.data[name]
         frame = self.data[f"{name}_frame"]
-        return parameter(name, self.priors[name], self.data, frame[0], frame[1])
+        return coordinate(name, structure, self.data, frame[0], frame[1])[1]
 
     def rest(self) -> None:
         """Add the parameters that the tests do not inform."""
@@ -115,6 +114,6 @@ def build(data: Data, priors: Priors, scatters: Scatters) -> None:
     for role in [role for role in ("starts", "rates") if role in scatters]:
         values = data[f"observed_{role}"]
         population = parameters.population(role, Observed(values), scores)
-        pm.Potential(role, fused(population.log_density(values), summed=True)[0])
+        observe(data, role, population.log_density(values), fuse=True)
         scores = population.scores(values)
     parameters.rest()

@@ -4,8 +4,11 @@ The wander is integrated out exactly. Each specimen's start and rate are sampled
 offsets from their conditional centres, so that neither precise nor vague readings make a funnel.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -19,7 +22,9 @@ from bayesinsp.inference.graphs.growth.population import (
     Priors,
     Scatters,
 )
-from bayesinsp.inference.graphs.parameters import Data, Tensor
+from bayesinsp.inference.graphs.parameters import Constants, Data, Tensor, observe
+from bayesinsp.inference.graphs.variables import Link, variable
+from bayesinsp.laws import standard
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,19 @@ class Latent:
     values: Tensor
     log_density: Tensor = 0.0
     log_frame: Tensor = 0.0
+
+
+@dataclass(frozen=True)
+class Shown:
+    """The variable that stands for a latent value in the generative model; `value` is NumPy's."""
+
+    name: str
+    link: Link
+    value: Callable[[Any], Any]
+
+
+RATE = Shown("specimen_log_rate", Link.named("identity"), np.asarray)
+SIZE = Shown("specimen_initial_size", Link.named("exp"), np.exp)
 
 
 def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: bool) -> None:
@@ -49,14 +67,18 @@ def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: 
     log_gain, variance = _logarithm(1 + vz / vv, 1 / vv)
     load = data["log_load"][0] + data["log_load"][1] * exponent
     estimate = Observed(e.log_rate - load + sign * log_gain, variance)
-    rate = _latent("rate", data, estimate, parameters.population("rates", estimate, scores))
+    rates = parameters.population("rates", estimate, scores)
     parameters.rest()
-    gain = pt.expm1(sign * (rate.values + load - e.log_rate))
+    estimate = replace(estimate, values=estimate.values + load)
+    rate = _latent("rate", data, estimate, replace(rates, centre=rates.centre + load), RATE)
+    gain = pt.expm1(sign * (rate.values - e.log_rate))
     terms = start.log_density + rate.log_density - (deviance - gain * (2 * vz - gain * vv)) / 2
-    pm.Potential("readings", fused(terms, summed=True)[0])
+    observe(data, "readings", terms, fuse=True)
+    if isinstance(data, Constants):
+        return
     # The joint density over that of the frames: the marginal, where the frames are exact.
     marginal = terms - start.log_frame - rate.log_frame + data["log_likelihood_constants"]
-    outputs = {"specimen_log_rate": rate.values + load, "specimen_log_likelihood": marginal}
+    outputs = {"specimen_log_rate": rate.values, "specimen_log_likelihood": marginal}
     if starts in ("random", "own"):
         outputs["specimen_initial_size"] = pt.exp(start.values)
     for name, values in zip(outputs, fused(*outputs.values()), strict=True):
@@ -80,17 +102,28 @@ def _starts(
     if kind == "shared":
         start = Latent(parameters.population("starts", estimate).centre)
     elif kind == "own":
-        start = _latent("start", data, estimate, Population(data["log_starts"], 1.0, "NORMAL"))
+        start = _latent(
+            "start", data, estimate, Population(data["log_starts"], 1.0, "NORMAL"), SIZE
+        )
     elif spanned:
         top = data["log_critical_size"]
         estimate = Observed(*_logarithm(top - estimate.values, estimate.variances))
         population = parameters.population("starts", estimate)
-        spans = _latent("start", data, estimate, population)
+        spans = _latent("start", data, estimate, population, _spanned(top))
         start = Latent(top - pt.exp(spans.values), spans.log_density, spans.log_frame)
         scores = population.scores(spans.values)
     else:
-        start = _latent("start", data, estimate, parameters.population("starts", estimate))
+        start = _latent("start", data, estimate, parameters.population("starts", estimate), SIZE)
     return start, lead + pt.expm1(power * (start.values - data["log_starts"])) / slope, scores
+
+
+def _spanned(top: Tensor) -> Shown:
+    link = Link(
+        lambda span: pt.exp(top - pt.exp(span)),
+        lambda size: pt.log(top - pt.log(size)),
+        lambda span: top - pt.exp(span) + span,
+    )
+    return Shown(SIZE.name, link, lambda span: np.exp(top.data - np.exp(span)))
 
 
 def _logarithm(value: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
@@ -99,10 +132,32 @@ def _logarithm(value: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
     return pt.log(positive), variance / (positive * positive)
 
 
-def _latent(name: str, data: Data, estimate: Observed, population: Population) -> Latent:
-    offsets = pm.Flat(f"specimen_{name}_offset", shape=data["spare"].shape[0])
+def _latent(
+    name: str, data: Data, estimate: Observed, population: Population, shown: Shown
+) -> Latent:
     share = estimate.variances / (estimate.variances + population.spread * population.spread)
     width = population.spread * pt.sqrt(share)
-    values = estimate.values + share * (population.centre - estimate.values) + width * offsets
+    centre = estimate.values + share * (population.centre - estimate.values)
+    if isinstance(data, Constants):
+        return Latent(_distributed(shown, population, fused(centre, width)))
+    offsets = pm.Flat(f"specimen_{name}_offset", shape=data["spare"].shape[0])
+    values = centre + width * offsets
     log_density = population.log_density(values) + pt.log(width)
     return Latent(values, log_density, special.NORMAL.log_density(offsets))
+
+
+def _distributed(shown: Shown, population: Population, frame: list[Tensor]) -> Tensor:
+    link, noise = shown.link, population.noise
+
+    def logp(value: Tensor, centre: Tensor, spread: Tensor) -> Tensor:
+        values = link.coordinate(value)
+        return Population(centre, spread, noise).log_density(values) - link.log_slope(values)
+
+    def random(rng: np.random.Generator, size: Any, centre: Any, spread: Any) -> Any:
+        return shown.value(centre + spread * getattr(standard, noise).quantile(rng.random(size)))
+
+    label, parents = noise.title().replace("_", ""), (population.centre, population.spread)
+    label = {RATE.link: "", SIZE.link: "Log"}.get(link, "Span") + label
+    return link.coordinate(
+        variable(shown.name, label, link, frame, logp, random, parents, "specimen")
+    )

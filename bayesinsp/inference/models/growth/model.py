@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,20 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
 from bayesinsp.data.summaries import COLUMNS, Summaries
-from bayesinsp.inference.models.base import Model, Observations, Values
+from bayesinsp.inference.models.base import Model, Observations, Simulator, Values
 from bayesinsp.inference.models.growth.programs import readings_program, summaries_program
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
-from bayesinsp.laws.base import Domain
+from bayesinsp.laws.base import Domain, Law
 from bayesinsp.laws.growth import geometry as shapes
 from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import moments
 from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.likelihoods.readings.replicates import LastReadings
 from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
-from bayesinsp.likelihoods.readings.simulation import simulate_tests
+from bayesinsp.likelihoods.readings.simulation import draw_specimens, simulate_tests
 
 # The medians of the lognormal priors on the standard deviations of ln Q, of ln(initial size) and
 # of the log span; all are free of units.
@@ -142,17 +144,21 @@ class GrowthModel(Model):
         return summaries_program(self.setup, data, self.known, self.priors_for(data))
 
     def law(self, values: Values, data: Any = None) -> GrowthLaw:
+        return GrowthLaw.from_form(self.form, self._parameters(values))
+
+    def _parameters(self, values: Values) -> dict[str, Array]:
         given: dict[str, Any] = {**values, **self.known}
-        return GrowthLaw.from_form(
-            self.form, {name: _inside(given[name], domain) for name, domain in self.domains.items()}
-        )
+        return {name: _inside(given[name], domain) for name, domain in self.domains.items()}
 
     def observations(self, data: Tests) -> Observations:
-        """Return one observation per specimen; for readings, it is shown by the last one."""
+        """Return one observation per specimen; for readings, the last value that was measured."""
         if isinstance(data, Cracks):
             counts = np.bincount(data.specimen_index)
-            last = np.lexsort((data.time, data.specimen_index))[np.cumsum(counts) - 1]
+            fixed = data.size if (timed := self.setup.timed(data)) else data.time
+            last = np.lexsort((fixed, data.specimen_index))[np.cumsum(counts) - 1]
             columns = {"last_size": data.size[last], "last_time": data.time[last]}
+            if timed:
+                columns = dict(reversed(columns.items()))
             columns["readings"] = counts.astype(np.float64)
         else:
             columns = {key: getattr(data, key) for key in COLUMNS if getattr(data, key) is not None}
@@ -190,6 +196,55 @@ class GrowthModel(Model):
             noise = self.form.rate_scatter.noise
             total += noise.log_density((rates - location) / spread) - np.log(spread)
         return total
+
+    def pointwise(self, data: Tests) -> dict[str, Any]:
+        if isinstance(data, Cracks):
+            return {"constant_terms": -np.bincount(data.specimen_index) * np.log(2 * np.pi) / 2}
+        sized = data.log_spans is not None and not self.setup.initial.spanned
+        return {"constant_terms": data.log_spans} if sized else {}
+
+    def latents(self, values: Values, data: Tests, rng: np.random.Generator) -> dict[str, Array]:
+        """Return new specimens. A test piece with its own notch starts at its first reading."""
+        if not isinstance(data, Cracks):
+            return {}
+        given = self._parameters(values)
+        draws = np.zeros(len(next(iter(values.values()))))
+        law = Law({name: value + draws for name, value in given.items()}, self.domains)
+        constants, starts = draw_specimens(law, self.setup, len(data.specimens), rng)
+        load = self.setup.log_load(given.get("exponent", 1.0)).reshape(-1, 1)
+        found = {"specimen_log_rate": constants + load}
+        if self.setup.specimen is not None:
+            order = np.lexsort((data.time, data.specimen_index))
+            first = order[np.unique(data.specimen_index[order], return_index=True)[1]]
+            return found | {"specimen_initial_size": data.size[first] + np.zeros_like(starts)}
+        scatters = self.form.initial != "constant"
+        return found | {"specimen_initial_size": np.exp(starts)} if scatters else found
+
+    def simulator(self, data: Tests) -> Simulator:
+        if isinstance(data, Cracks):
+            replicate = LastReadings(self.setup, data, self.known)
+        else:
+            replicate = partial(self._summaries, self.observations(data))  # type: ignore[assignment]
+
+        def simulate(values: Values, rng: np.random.Generator) -> Array:
+            draws = np.zeros((len(next(iter(values.values()))), 1))
+            columns = {name: np.reshape(v, (len(v), -1)) for name, v in values.items()}
+            known = {name: v + draws for name, v in self.known.items()}
+            return replicate(known | columns, rng)
+
+        return simulate
+
+    def _summaries(self, seen: Observations, values: Values, rng: np.random.Generator) -> Array:
+        spans = seen.name == "log_spans"
+        scatter = (self.setup.initial if spans else self.form.rate_scatter).parametrisation
+        first, *second = (values[name] for name in scatter.names)
+        noise = scatter.noise.quantile(rng.random((len(first), len(seen.values))))
+        found = scatter.location(first) + scatter.spread(*second) * noise
+        if spans and not self.setup.initial.spanned:
+            return np.log(np.maximum(np.log(self.form.critical_size) - found, 1e-12))
+        if seen.name == "log_rates":
+            return found + self.setup.log_load(self.known.get("exponent", 1.0))
+        return found if spans else found / np.log(10)
 
     def simulate(
         self, parameters: Mapping[str, float], like: Any, rng: np.random.Generator
