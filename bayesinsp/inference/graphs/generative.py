@@ -17,6 +17,14 @@ from bayesinsp.inference.models.base import Model, Observations, Simulator
 from bayesinsp.inference.program import Program
 
 
+class _Sized(pt.TensorVariable):
+    """PyMC 6 finds a shape for its graph by drawing the variable, which a flat prior refuses."""
+
+    @property
+    def shape(self) -> Tensor:
+        return pt.constant(np.array(self.type.shape, np.int64))
+
+
 def generative(specification: Model, data: Any, program: Program) -> Any:
     """Return the `pm.Model` that has the posterior, and the coordinates, of `program`."""
     seen = specification.observations(data)
@@ -31,6 +39,8 @@ def generative(specification: Model, data: Any, program: Program) -> Any:
             for name, terms in constants.terms.items():
                 total = pt.inc_subtensor(total[constants.get(f"{name}_rows", slice(None))], terms)
             _observed(model, seen, total, specification.simulator(data))
+    for each in model.named_vars.values():
+        each.__class__ = _Sized
     return model
 
 
@@ -56,5 +66,4 @@ def _observed(model: Any, seen: Observations, terms: Tensor, simulate: Simulator
         return simulate(values, rng).reshape(size)
 
     options = {"observed": seen.values, "dims": seen.dimension, "class_name": "Likelihood"}
-    # With a fixed shape, PyMC draws the graph without drawing from priors that may be flat.
     pm.CustomDist(seen.name, *parents, logp=logp, random=random, shape=seen.values.shape, **options)

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 Tensor = Any
-NEWTON_STEPS = 16
+NEWTON_STEPS = 3  # across a gap; only starting values pass this way, so near is enough
 
 
 @dataclass(frozen=True)
