@@ -47,16 +47,10 @@ def groups(
         """Return variables that have the draws of all chains on their first axis."""
         named = {}
         for name, values in variables.items():
-            own = [
-                seen.dimension if size == count else f"{name}_dim_{axis}"
-                for axis, size in enumerate(values.shape[1:])
-            ]
+            own = [seen.dimension if name == seen.name else name.split("_")[0]] * (values.ndim - 1)
             named[name] = (("chain", "draw", *own), values.reshape(chains, -1, *values.shape[1:]))
-        found = xr.Dataset(named)
-        axes = {axis: np.arange(found.sizes[axis]) for axis in ("chain", "draw")}
-        return found.assign_coords(
-            axes | seen.coordinates if seen.dimension in found.dims else axes
-        )
+        found, labels = xr.Dataset(named), seen.coordinates
+        return found.assign_coords({k: labels.get(str(k), range(n)) for k, n in found.sizes.items()})
 
     def flat(variables: Values) -> dict[str, Array]:
         return {name: v[:, :length].reshape(-1, *v.shape[2:]) for name, v in variables.items()}
@@ -66,10 +60,11 @@ def groups(
         "posterior": dataset({name: v for name, v in kept.items() if name not in model.hidden}),
         "sample_stats": dataset(flat(samples.statistics)),
     }
+    along = {seen.dimension: seen.coordinates[seen.dimension]}
     for group, columns in (("observed", {seen.name: seen.values}), ("constant", seen.constants)):
         if columns and count:
             variables = {name: (seen.dimension, values) for name, values in columns.items()}
-            found[f"{group}_data"] = xr.Dataset(variables, seen.coordinates)
+            found[f"{group}_data"] = xr.Dataset(variables, along)
     if itemised:
         terms = _by_blocks(lambda part: model.log_likelihood(part, data), kept, count)
         found["log_likelihood"] = dataset({seen.name: terms})
@@ -80,9 +75,7 @@ def groups(
         if itemised:
             found["posterior_predictive"] = dataset({seen.name: replicates(model, data, kept, rng)})
         if itemised and len(drawn) == len(priors):
-            drawn |= model.latents(drawn, data, rng)
-            simulated = replicates(model, data, drawn, rng, fresh=False)
-            found["prior_predictive"] = dataset({seen.name: simulated})
+            found["prior_predictive"] = dataset({seen.name: replicates(model, data, drawn, rng)})
         if drawn:
             found["prior"] = dataset(drawn)
     for each in found.values():
@@ -90,17 +83,14 @@ def groups(
     return found
 
 
-def replicates(
-    model: Model, data: Any, values: Values, rng: np.random.Generator, *, fresh: bool = True
-) -> Array:
-    """Return a replicate of the observations for each draw; `fresh` ones are of new specimens."""
-    simulate, width = model.simulator(data), len(model.observations(data).values)
+def replicates(model: Model, data: Any, values: Values, rng: np.random.Generator) -> Array:
+    """Return a replicate of the observations for each draw. Its specimens are new ones."""
 
     def replicate(part: Values) -> Array:
-        return simulate({**part, **model.latents(part, data, rng)} if fresh else part, rng)
+        return model.replicate({**part, **model.latents(part, data, rng)}, data, rng)
 
     with np.errstate(all="ignore"):  # a broad prior's draws may overflow
-        return _by_blocks(replicate, values, width + SIMULATED_WIDTH)
+        return _by_blocks(replicate, values, len(model.observations(data).values) + SIMULATED_WIDTH)
 
 
 def _by_blocks(function: Callable[[Values], Array], values: Values, width: int) -> Array:

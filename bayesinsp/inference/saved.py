@@ -134,7 +134,8 @@ def _read(path: Path, model: Model | None) -> tuple[dict[str, Any], Diagnostics]
             f"{path}: the saved fit does not match the model: {differences}. "
             "Fit again, or use the model that it was made with."
         )
-    data = model.coerce(pd.DataFrame({name: table[name].to_numpy() for name in table}))
+    frame = pd.DataFrame({name: table[name].to_numpy() for name in table})
+    data = model.coerce(frame if len(frame) else None)
     if data.sha256 != saved["data_sha256"]:
         raise ValueError("checksum")
     chains = {str(name): values.to_numpy() for name, values in planning.items()}

@@ -1,4 +1,4 @@
-"""How the lives of a test were recorded, as far as its data show, so that replicates can be."""
+"""How lives were recorded, as far as their data show, so that replicates can be recorded alike."""
 
 import numpy as np
 
@@ -7,49 +7,45 @@ from bayesinsp.data import Lifetimes
 from bayesinsp.laws.lifetime import LifetimeLaw
 
 
-class Censoring:
-    """The censoring of the units in these `rows` of the tests.
+def censoring_ages(units: Lifetimes, draws: int, rng: np.random.Generator) -> Array:
+    """Return the age at which each unit would be taken off test, as (draws, units).
 
-    A survivor's test ends where it did. A failed unit's would have ended at a later age, drawn
-    from the Kaplan-Meier estimate of the ages of censoring. Units that were inspected, and not
-    watched, share their ages of inspection if no interval holds another's end; otherwise each
-    is inspected at the ends of its own interval.
+    A survivor's is known. A failed unit's is later than its failure, perhaps infinite, and is drawn
+    from the Kaplan-Meier estimate: the conditional bootstrap for censored data.
     """
+    survived, last = units.survived, np.where(units.survived, units.lower, units.upper)
+    ends, index = np.unique(last[survived], return_inverse=True)
+    leaving = np.bincount(index, units.count[survived], len(ends))
+    # At a tie the failure comes first, so it was not at risk of being censored then.
+    at_risk = _above(last, units.count, ends) + leaving
+    at_risk -= _above(units.entry, units.count, np.nextafter(ends, 0))
+    hazards = np.append(0.0, np.cumsum(-np.log1p(-(leaving / at_risk).clip(0, 1 - 1e-12))))
+    reached = hazards[np.searchsorted(ends, last)] + rng.exponential(size=(draws, len(units)))
+    return np.where(survived, last, np.append(ends, np.inf)[np.searchsorted(hazards[1:], reached)])
 
-    def __init__(self, tests: Lifetimes, rows: np.ndarray) -> None:
-        last = np.where(tests.survived, tests.lower, tests.upper)
-        self.ends, index = np.unique(tests.lower[tests.survived], return_inverse=True)
-        leaving = np.bincount(index, tests.count[tests.survived], len(self.ends))
-        # At a tie the failure comes first, so it was not at risk of being censored then.
-        at_risk = _above(last, tests.count, self.ends) + leaving
-        at_risk -= _above(tests.entry, tests.count, np.nextafter(self.ends, 0))
-        self.hazards = np.append(0.0, np.cumsum(-np.log1p(-(leaving / at_risk).clip(0, 1 - 1e-12))))
-        self.entry, self.last, self.survived = tests.entry[rows], last[rows], tests.survived[rows]
-        self.sound = tests.lower[rows]
-        self.inspected = tests.interval[rows] | (self.survived & (not tests.exact.any()))
-        self.inspected &= tests.interval.any()
-        ages = np.unique(
-            np.concatenate([[0.0], self.sound, self.last])[
-                np.concatenate([[True], self.inspected, self.inspected])
-            ]
-        )
-        cells = np.searchsorted(ages, [tests.last_sound, tests.upper], "right")[:, tests.interval]
-        self.ages = ages if (np.diff(cells, axis=0) == 1).all() else None
 
-    def replicate(self, law: LifetimeLaw, rng: np.random.Generator) -> Array:
-        """Return the last age at which each unit is seen sound, or 0, as (draws, units)."""
-        first, second = rng.random((2, law.draws, len(self.entry)))
-        if self.entry.any():
-            first = -np.expm1(np.log1p(-first) + law.log_survival(self.entry))
-        lives = np.maximum(law.quantile(np.minimum(first, 1 - 1e-16)), self.entry)
-        hazards = self.hazards[np.searchsorted(self.ends, self.last)] - np.log1p(-second)
-        ends = np.append(self.ends, np.inf)[np.searchsorted(self.hazards[1:], hazards)]
-        lives = np.minimum(lives, np.where(self.survived, self.last, ends))
-        if self.ages is not None:
-            found = self.ages[np.searchsorted(self.ages, lives, "right") - 1]
-        else:
-            found = np.where(lives >= self.last, self.last, self.sound * (lives >= self.sound))
-        return np.where(self.inspected, found, lives)
+def replicate_lives(law: LifetimeLaw, units: Lifetimes, rng: np.random.Generator) -> Array:
+    """Return the last age at which each unit is seen sound, or 0, as (draws, units).
+
+    Units that were inspected, and not watched, share their ages of inspection if no interval holds
+    another's end. Otherwise each is inspected at the ends of its own interval.
+    """
+    shares = rng.random((law.draws, len(units)))
+    if units.entry.any():
+        shares = -np.expm1(np.log1p(-shares) + law.log_survival(units.entry))
+    lives = np.maximum(law.quantile(np.minimum(shares, 1 - 1e-16)), units.entry)
+    lives = np.minimum(lives, censoring_ages(units, law.draws, rng))
+    if not units.interval.any():
+        return lives
+    inspected = units.interval | (units.survived & (not units.exact.any()))
+    sound, last = units.lower, np.where(units.survived, units.lower, units.upper)
+    ages = np.unique(np.concatenate([[0.0], sound[inspected], last[inspected]]))
+    cells = np.searchsorted(ages, [units.last_sound, units.upper], "right")[:, units.interval]
+    if (np.diff(cells, axis=0) == 1).all():
+        found = ages[np.searchsorted(ages, lives, "right") - 1]
+    else:
+        found = np.where(lives >= last, last, sound * (lives >= sound))
+    return np.where(inspected, found, lives)
 
 
 def _above(values: Array, counts: np.ndarray, levels: Array) -> Array:

@@ -14,7 +14,7 @@ from bayesinsp.reporting.blocks import Axes, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.life import light, survival_band
 
 TICKS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.2, 0.5, 0.9, 0.99)
-REPLICATES, MOST_POINTS = 40, 400
+MOST_POINTS = 400
 
 
 def tests_chapter(
@@ -43,11 +43,6 @@ def tests_chapter(
                 "Probability plot. The points assume no family; points that bend away from the "
                 "band speak against this one.",
                 lambda axes: draw_probability_plot(tests, laws, axes, labels),
-            ),
-            Plot(
-                f"Posterior predictive check: the tests beside {REPLICATES} campaigns simulated "
-                "from the posterior, each of the same size and run to failure.",
-                lambda axes: _draw_replicates(tests, laws["bayes"], axes, labels),
             ),
         ],
         assumptions=[
@@ -101,29 +96,5 @@ def draw_probability_plot(
     ticks = [tick for tick in TICKS if lowest <= tick <= highest]
     axes.set_yticks(paper(np.array(ticks)), [style.percent(tick) for tick in ticks])
     axes.set(ylim=paper(np.array([lowest, highest])), ylabel="Probability of failure")
-    _log_ages(axes, ages, labels)
-    axes.legend(frameon=False, loc="upper left")
-
-
-def _draw_replicates(tests: Lifetimes, law: Any, axes: Axes, labels: Labels) -> None:
-    ages, units = _ages(tests, 1.8), min(tests.units, 5_000)
-    lives = np.sort(law.thinned(REPLICATES).sample(units, np.random.default_rng(0)), axis=1)
-    lives, shares = (
-        lives.clip(ages[0] / 2, ages[-1] * 2),
-        np.arange(units + 2).clip(0, units) / units,
-    )
-    for index, row in enumerate(lives):
-        row = np.concatenate([[ages[0] / 2], row, [ages[-1] * 2]])
-        pen: dict[str, Any] = {"color": style.PALETTE[0], "alpha": 0.25, "linewidth": 0.8}
-        axes.step(row, shares, where="post", label=None if index else "Simulated", **pen)
-    steps, failed = failure_curve(tests)
-    start = 1 - law.thinned(200).survival(tests.entry.min())[0]
-    levels = start + (1 - start) * np.append(0.0, failed)
-    edges = np.concatenate(
-        [ages[:1], steps, [max(tests.lower.max(), steps.max(initial=0.0)) * 1.01]]
-    )
-    axes.stairs(levels, edges, baseline=None, color="#1c2329", linewidth=2, label="Tests", zorder=3)
-    top = 1.02 if levels[-1] > 0.3 or not len(steps) else 3 * levels[-1]
-    axes.set(ylim=(0, top), ylabel="Share failed")
     _log_ages(axes, ages, labels)
     axes.legend(frameon=False, loc="upper left")

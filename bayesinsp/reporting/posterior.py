@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesinsp.data import Lifetimes
-from bayesinsp.inference.containers import trace_figure
+from bayesinsp.inference.containers import replicates, trace_figure
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Chapter, Grid, Labels, Picture, Text
+from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Picture, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.lifetime import draw_probability_plot
 
@@ -18,21 +18,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TRACED_DRAWS = 1_000
+TRACED_DRAWS, REPLICATES, MOST_STEPS = 1_000, 40, 500
 COLUMNS = ("median", "lower", "upper", "mean", "sd")
 
 
-def posterior_chapter(fit: Fit) -> Chapter:
+def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
+    """`influence` is the sentence on how far the priors matter."""
     checks = fit.diagnostics
     rows = [
         [name, *(style.number(summary[column], 4) for column in COLUMNS)]
         for name, summary in fit.summary().items()
     ]
     verdict = "The checks pass." if checks.trusted else " ".join(checks.doubts)
+    title = "Posterior" if len(fit.data) else "Prior"
+    check: Block = Plot(
+        f"Posterior predictive check: the data beside {REPLICATES} sets simulated from the "
+        "posterior, and censored as the data were. They should look like one of those.",
+        lambda axes: _draw_replicates(fit, axes, labels),
+    )
     return Chapter(
-        "Posterior of the detection curve"
-        if fit.specification.kind == "detection"
-        else "Posterior",
+        f"{title} of the detection curve" if fit.specification.kind == "detection" else title,
         [
             Grid(
                 "The parameters. With few tests the mean and the deviation are unsteady, or do not "
@@ -40,6 +45,8 @@ def posterior_chapter(fit: Fit) -> Chapter:
                 ["Parameter", "Median", "2.5%", "97.5%", "Mean", "Deviation"],
                 rows,
             ),
+            Text(influence),
+            *([check] if len(fit.data) else []),
             Text(
                 f"NUTS took {fit.draws:,} draws in {fit.samples.shape[0]} chains, from seed "
                 f"{fit.seed}. The largest R-hat is {checks.max_rhat:.3f}, the least effective "
@@ -53,6 +60,33 @@ def posterior_chapter(fit: Fit) -> Chapter:
             ),
         ],
     )
+
+
+def _draw_replicates(fit: Fit, axes: Axes, labels: Labels) -> None:
+    """Draw distribution functions; for trials, running sums in the order of the cracks' sizes."""
+    seen, rng = fit.specification.observations(fit.data), np.random.default_rng(fit.seed)
+    picks = tuple(rng.integers(length, size=REPLICATES) for length in fit.samples.shape)
+    draws = {name: values[picks] for name, values in fit.samples.values.items()}
+    rows = np.vstack([replicates(fit.specification, fit.data, draws, rng), seen.values])
+    if "in_service" in seen.constants:
+        rows = rows[:, seen.constants["in_service"] > 0]
+    if (sizes := seen.constants.get("size")) is not None:
+        x = np.broadcast_to(np.sort(sizes), rows.shape)
+        y = np.cumsum((rows - rows[:-1].mean(axis=0))[:, np.argsort(sizes)], axis=1)
+        axes.set_xlabel(style.axis_label("Crack size", labels.size_unit))
+        axes.set_ylabel(f"{seen.quantity} up to that size, less those expected")
+    else:
+        x = np.sort(np.column_stack([rows.min(axis=1), rows]), axis=1)
+        y = np.broadcast_to(np.linspace(0, 1, x.shape[1]), x.shape)
+        low, high = np.median(x[:-1, [0, -1]], axis=0)
+        low, high = min(low, x[-1, 0]), max(high, x[-1, -1])
+        if margin := (high - low) / 3:  # a heavy tail would squeeze the data
+            axes.set_xlim(max(low - margin, x.min() - margin / 9), high + margin)
+        axes.set(xlabel=seen.quantity, ylabel="Cumulative share")
+    shown = np.linspace(0, x.shape[1] - 1, min(x.shape[1], MOST_STEPS)).astype(np.intp)
+    lines = axes.step(x.T[shown], y.T[shown], where="post", c=style.PALETTE[0], alpha=0.25, lw=0.8)
+    lines[-1].set(color="#1c2329", alpha=1, linewidth=2)
+    axes.legend([lines[0], lines[-1]], ["Simulated", "Data"], frameon=False, loc="upper left")
 
 
 def _traces(fit: Fit) -> Figure:
@@ -80,7 +114,7 @@ def _traces(fit: Fit) -> Figure:
 
 @draw.register(Fit)
 def _draw_fit(fit: Fit, axes: Axes, labels: Labels) -> None:
-    if isinstance(fit.data, Lifetimes):
+    if isinstance(fit.data, Lifetimes) and len(fit.data):
         draw_probability_plot(fit.data, {"bayes": fit.law}, axes, labels)
     elif fit.specification.kind == "growth":
         from bayesinsp.reporting.growth import draw_growth_fit

@@ -132,13 +132,18 @@ class Context:
         if not model.free:
             return Evidence(others={"known": model.law({})})
         if data is None:
-            raise InputError(
-                f"there is no [data] to fit {' and '.join(model.free)} to. Add the test data, or "
-                "give every parameter in model.known."
-            )
+            data = model.coerce(None)
+            if vague := [name for name, p in model.priors_for(data).items() if not p.proper]:
+                raise InputError(
+                    f"there is no [data] to fit {' and '.join(model.free)} to. Add the test data, "
+                    "give every parameter in model.known, or plan from judgement with a prior such "
+                    f"as model.priors.{vague[0]} = {{ between = [low, high] }}."
+                )
         laws = {"pivotal": pivotal_law, "plugin": plugin_law}
-        evidence = Evidence(saved or self.sample(model, data))
-        return evidence.adding({method: partial(law, model, data) for method, law in laws.items()})
+        fitted = saved or self.sample(model, data)
+        if not len(data):
+            return Evidence(fitted, {}, dict.fromkeys(laws, "There are no tests to estimate from."))
+        return Evidence(fitted).adding({k: partial(law, model, data) for k, law in laws.items()})
 
     @property
     def sampling(self) -> dict[str, Any]:

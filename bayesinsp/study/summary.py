@@ -10,6 +10,7 @@ from bayesinsp.reporting.life import life_chapter
 from bayesinsp.reporting.posterior import posterior_chapter
 from bayesinsp.reporting.style import METHOD_NAMES, number
 from bayesinsp.study.context import Context
+from bayesinsp.study.influence import Influence
 from bayesinsp.study.parts import Outcome, stacked
 
 LIFE_DRAWS, LIFE_VALUES = 200_000, 4_000_000
@@ -39,7 +40,9 @@ def diagnostics(fits: Sequence[Fit], outcomes: Sequence[Outcome], labels: Labels
     checks = [fit.diagnostics for fit in fits]
     parts: list[Any] = [*checks, *outcomes]
     doubts = [doubt for part in parts for doubt in part.doubts]
-    notes = [note for part in parts for note in part.warnings]
+    influences = [Influence.of(fit) for fit in fits]
+    notes = [influence.sentence for influence in influences if influence.drives]
+    notes += [note for part in parts for note in part.warnings]
     results: dict[str, Any] = {
         "trusted": not doubts,
         "divergences": sum(check.divergences for check in checks),
@@ -50,10 +53,14 @@ def diagnostics(fits: Sequence[Fit], outcomes: Sequence[Outcome], labels: Labels
         results["max_rhat"] = max(check.max_rhat for check in checks)
         results["min_ess"] = min(check.min_ess for check in checks)
         results["draws"] = fits[0].draws
+        results["prior_influence"] = {k: v for one in influences for k, v in one.shifts.items()}
     return Outcome(
         results=results,
         tables={"posterior": fits[0].to_frame().reset_index()} if fits else {},
-        chapters=[posterior_chapter(fit) for fit in fits],
+        chapters=[
+            posterior_chapter(fit, influence.sentence, labels)
+            for fit, influence in zip(fits, influences, strict=True)
+        ],
     )
 
 

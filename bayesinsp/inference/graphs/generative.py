@@ -1,6 +1,7 @@
 """A model as a PyMC user expects it: priors, observed data, and a way to simulate those."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import Assert
 
 from bayesinsp.inference.graphs.parameters import Constants, Tensor
-from bayesinsp.inference.models.base import Model, Observations, Simulator
+from bayesinsp.inference.models.base import Model, Observations
 from bayesinsp.inference.program import Program
 
 
@@ -28,42 +29,44 @@ class _Sized(pt.TensorVariable):
 def generative(specification: Model, data: Any, program: Program) -> Any:
     """Return the `pm.Model` that has the posterior, and the coordinates, of `program`."""
     seen = specification.observations(data)
-    program = replace(program, data={**program.data, **specification.pointwise(data)})
-    constants = Constants(program.arrays(), specification.priors_for(data))
+    given = program.arrays() | specification.pointwise(data)
+    constants = Constants(given, specification.priors_for(data))
     with pytensor.config.change_flags(floatX="float64"), pm.Model(coords=seen.coordinates) as model:
         for stage in program.stages:
             module, function = stage.builder.split(":")
             getattr(import_module(module), function)(constants, **stage.structure)
         if len(seen.values):
-            total = pt.zeros(len(seen.values)) + constants.get("constant_terms", 0.0)
+            total = pt.zeros(len(seen.values))
             for name, terms in constants.terms.items():
-                total = pt.inc_subtensor(total[constants.get(f"{name}_rows", slice(None))], terms)
-            _observed(model, seen, total, specification.simulator(data))
+                rows = constants.get(f"{name}_rows", slice(terms.shape[0]))
+                total = pt.inc_subtensor(total[rows], terms)
+            _observed(model, seen, total, partial(specification.replicate, data=data))
     for each in model.named_vars.values():
         each.__class__ = _Sized
     return model
 
 
-def _observed(model: Any, seen: Observations, terms: Tensor, simulate: Simulator) -> None:
+def _observed(model: Any, seen: Observations, terms: Tensor, replicate: Callable[..., Any]) -> None:
     """Add the observed variable, whose log density at the observed values is `terms`."""
     reached = set(ancestors([terms], blockers=model.free_RVs))
     parents = [each for each in model.free_RVs if each in reached]
-    vectors = {parent.name: bool(parent.ndim) for parent in parents}
+    shapes = {parent.name: parent.type.shape for parent in parents}
     same = Assert("This likelihood holds for the fitted data only. Fit other data with bayesinsp.")
 
     def logp(value: Tensor, *inputs: Tensor) -> Tensor:
-        given = {
-            p: each if p.ndim else each.squeeze() for p, each in zip(parents, inputs, strict=True)
-        }
+        given = {p: each.reshape(p.type.shape) for p, each in zip(parents, inputs, strict=True)}
         density = same(graph_replace(terms, given), pt.eq(value, seen.values).all())
         return pt.specify_shape(density, len(seen.values))
 
     def random(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
-        values = {}
-        for (name, vector), each in zip(vectors.items(), inputs, strict=True):
-            values[name] = np.broadcast_to(each, size).reshape(-1, size[-1])
-            values[name] = values[name] if vector else values[name][:, 0]
-        return simulate(values, rng).reshape(size)
+        values = {
+            name: np.broadcast_to(each, (*size[:-1], 1, *shape)).reshape(-1, *shape)
+            for (name, shape), each in zip(shapes.items(), inputs, strict=True)
+        }
+        with np.errstate(all="ignore"):
+            return replicate(values, rng=rng).reshape(size)
 
-    options = {"observed": seen.values, "dims": seen.dimension, "class_name": "Likelihood"}
-    pm.CustomDist(seen.name, *parents, logp=logp, random=random, shape=seen.values.shape, **options)
+    cores = ",".join(f"({name})" if shape else "()" for name, shape in shapes.items())
+    options = {"observed": seen.values, "dims": seen.dimension, "shape": seen.values.shape}
+    options |= {"signature": f"{cores}->()", "class_name": "Likelihood"}
+    pm.CustomDist(seen.name, *parents, logp=logp, random=random, **options)

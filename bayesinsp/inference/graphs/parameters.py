@@ -22,10 +22,10 @@ Data = Mapping[str, Tensor]
 class Constants(dict[str, Tensor]):
     """The data of a generative model, with its priors and the likelihood terms added so far."""
 
-    def __init__(self, arrays: Mapping[str, Any], priors: Mapping[str, Prior]) -> None:
-        super().__init__({name: pt.constant(array) for name, array in arrays.items()})
+    def __init__(self, data: Mapping[str, Any], priors: Mapping[str, Prior]) -> None:
+        super().__init__({k: v if callable(v) else pt.constant(v) for k, v in data.items()})
         self.priors = priors
-        self.terms: dict[str, Tensor] = {}
+        self.terms = {"constant": self["constant"]} if "constant" in data else {}
 
 
 def observe(data: Data, name: str, terms: Tensor, *, fuse: bool = False) -> None:
@@ -68,7 +68,7 @@ def _distributed(name: str, prior: Prior, link: Link, frame: Sequence[Tensor]) -
     low, high = prior.support
     label = prior.distribution if prior.proper or low != 0 else "LogFlat"
 
-    def logp(value: Tensor) -> Tensor:
+    def logp(value: Tensor, *_: Tensor) -> Tensor:
         if prior.proper:
             density = pm.logp(getattr(pm, label).dist(**prior.arguments), value)
             density -= np.log(prior.mass)
@@ -76,11 +76,11 @@ def _distributed(name: str, prior: Prior, link: Link, frame: Sequence[Tensor]) -
             density = -pt.log(value) if low == 0 else pt.zeros_like(value)
         return pt.switch((value < low) | (value > high), -np.inf, density)
 
-    def random(rng: np.random.Generator, size: Any) -> Any:
+    def random(rng: np.random.Generator, size: Any, *_: Any) -> Any:
         if not prior.proper:
             raise NotImplementedError(
                 f"The prior on {name} is flat, so it has no draws. Give it one in priors."
             )
         return np.asarray(prior.quantile(rng.random(size)))
 
-    return variable(name, label, link, frame, logp, random)
+    return variable(name, label, link, frame, logp, random, list(prior.arguments.values()))

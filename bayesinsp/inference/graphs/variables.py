@@ -89,7 +89,7 @@ def variable(
     count = len(parents)
     return pm.CustomDist(
         name,
-        *(pt.as_tensor(each).astype("float64") for each in (*parents, *frame)),
+        *(pt.as_tensor(each, dtype="float64") for each in (*parents, *frame)),
         logp=lambda value, *inputs: logp(value, *inputs[:count]),
         random=lambda *inputs, rng, size: random(rng, size, *inputs[:count]),
         support_point=lambda rv, size, *inputs: pt.full_like(rv, link.value(inputs[count])),

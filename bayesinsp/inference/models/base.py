@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -18,7 +18,6 @@ from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain
 
 Values = Mapping[str, Array]  # recorded variables, with the draws on the first axis
-Simulator = Callable[[Values, np.random.Generator], Array]  # gives (draws, observations)
 NOISES = ("NORMAL", "LOGISTIC", "SMALLEST_EXTREME", "LARGEST_EXTREME")
 
 
@@ -41,11 +40,13 @@ class Observations:
     dimension: str
     values: Array
     constants: Mapping[str, Array] = field(default_factory=dict)  # along the same dimension
-    labels: Any = None
+    quantity: str  # what the values are, for a plot's axis
+    # Of this dimension and any other. A vector in the posterior begins with its dimension's name.
+    labels: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def coordinates(self) -> dict[str, Any]:
-        return {self.dimension: np.arange(len(self.values)) if self.labels is None else self.labels}
+        return {self.dimension: np.arange(len(self.values)), **self.labels}
 
 
 class Model(ABC):
@@ -134,21 +135,21 @@ class Model(ABC):
     def log_likelihood(self, values: Values, data: Any) -> Array:
         """Return the log likelihood of each observation, as (draws, observations)."""
 
-    @abstractmethod
     def pointwise(self, data: Any) -> dict[str, Any]:
         """Return the data that join the program's, to part its likelihood by observation.
 
         Under "NAME_rows" is the observation of each term that a stage observes as NAME, if those
-        are not in order. "constant_terms" is what the program leaves out of each observation's.
+        are not in order. "constant" holds the terms that the program leaves out.
         """
+        return {}
 
     @abstractmethod
-    def simulator(self, data: Any) -> Simulator:
-        """Return what draws replicates of the observed values, recorded as the real ones were.
+    def replicate(self, values: Values, data: Any, rng: np.random.Generator) -> Array:
+        """Return new observed values, recorded as the real ones were, as (draws, observations).
 
-        It is given the parameters on which the likelihood depends, and any `latents`.
+        `values` holds at least the variables on which the likelihood depends, `latents` among them.
         """
 
-    def latents(self, values: Values, data: Any, rng: np.random.Generator) -> dict[str, Array]:
+    def latents(self, values: Values, data: Any, rng: np.random.Generator) -> Values:
         """Draw afresh whatever each observation has of its own, as (draws, observations)."""
         return {}

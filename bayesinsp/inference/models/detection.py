@@ -12,7 +12,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Detections, as_detections
-from bayesinsp.inference.models.base import Model, Observations, Simulator, Values, noise_name
+from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
@@ -103,7 +103,11 @@ class DetectionModel(Model):
         name = "signal" if self.form.has_signal else "hit"
         values = self.form.trials(data).outcomes
         return Observations(
-            name=name, dimension="trial", values=values, constants={"size": data.size}
+            name=name,
+            dimension="trial",
+            values=values,
+            constants={"size": data.size},
+            quantity=f"{name.title()}s",
         )
 
     def log_likelihood(self, values: Values, data: Detections) -> Array:
@@ -115,12 +119,11 @@ class DetectionModel(Model):
         kinds = {"hit": side > 0, "miss": side < 0, "read": side == 0, "censored": side != 0}
         found: dict[str, Any] = {f"{name}_rows": np.flatnonzero(v) for name, v in kinds.items()}
         if self.form.signal_scale == "log":
-            found["constant_terms"] = -np.log(trials.outcomes) * (side == 0)
+            found["constant"] = -np.log(trials.outcomes) * (side == 0)
         return found
 
-    def simulator(self, data: Detections) -> Simulator:
-        trials = self.form.trials(data)
-        return lambda values, rng: trials.replicate(rng, *(values[name] for name in self.domains))
+    def replicate(self, values: Values, data: Detections, rng: np.random.Generator) -> Array:
+        return self.form.trials(data).replicate(rng, *(values[name] for name in self.domains))
 
 
 def _lognormal(median: float, sigma: float) -> Prior:

@@ -10,13 +10,13 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import Lifetimes, as_lifetimes
-from bayesinsp.inference.models.base import Model, Observations, Simulator, Values, noise_name
+from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
 from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, survey
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
-from bayesinsp.likelihoods.censoring import Censoring
+from bayesinsp.likelihoods.censoring import replicate_lives
 
 WEAK_PRECISION = (0.3, 30.0)  # central 95% of the inverse spread of log life
 SURVEY_ROWS = 200
@@ -59,7 +59,7 @@ class LifetimeModel(Model):
         return {"family": self.family, **super().to_dict()}
 
     def coerce(self, data: Any) -> Lifetimes:
-        if data is None or (hasattr(data, "columns") and data.shape == (0, 3)):  # as it is saved
+        if data is None:
             return Lifetimes([])
         return data if isinstance(data, Lifetimes) else as_lifetimes(data)
 
@@ -81,28 +81,27 @@ class LifetimeModel(Model):
 
     def observations(self, data: Lifetimes) -> Observations:
         """Return one observation per unit, so that leave-one-out leaves out one unit."""
-        rows = _unit_rows(data)
-        constants = {"upper": data.upper[rows], "entry": data.entry[rows]}
-        if len(rows) < data.units:
+        units = by_unit(data)
+        constants = {"upper": units.upper, "entry": units.entry}
+        if len(units) < data.units:
             constants["count"] = data.count.astype(np.float64)
         return Observations(
-            name="life", dimension="unit", values=data.lower[rows], constants=constants
+            name="life",
+            dimension="unit",
+            values=units.lower,
+            constants=constants,
+            quantity="Last age seen sound",
         )
 
     def log_likelihood(self, values: Values, data: Lifetimes) -> Array:
-        rows, terms = _unit_rows(data), self.law(values).log_likelihood(data)
-        return terms[:, rows] if len(rows) == data.units else terms * data.count
+        units = by_unit(data)
+        return self.law(values).log_likelihood(units) * units.count
 
     def pointwise(self, data: Lifetimes) -> dict[str, Any]:
-        rows = _unit_rows(data)
-        count = data.count if len(rows) < data.units else None
-        units = Lifetimes(data.lower[rows], data.upper[rows], count, data.entry[rows])
-        logs = np.log(np.where(units.exact, units.lower, 1.0))
-        return _likelihood_data(units, shared=False) | {"constant_terms": -units.count * logs}
+        return likelihood_data(by_unit(data), np.arange(len(by_unit(data))))
 
-    def simulator(self, data: Lifetimes) -> Simulator:
-        censoring = Censoring(data, _unit_rows(data))
-        return lambda values, rng: censoring.replicate(self.law(values), rng)
+    def replicate(self, values: Values, data: Lifetimes, rng: np.random.Generator) -> Array:
+        return replicate_lives(self.law(values), by_unit(data), rng)
 
     def program(self, data: Lifetimes) -> Program:
         priors, tests = self.priors_for(), data.merged()
@@ -120,7 +119,7 @@ class LifetimeModel(Model):
         fixed = {name: self.known.get(name, 1.0) for name in names if name not in priors}
         program = Program(
             stages=(Stage("bayesinsp.inference.graphs.lifetime:build", structure),),
-            data=_likelihood_data(tests) | self._frame(tests, priors) | fixed,
+            data=likelihood_data(tests) | self._frame(tests, priors) | fixed,
             start={},
             outputs={"location": ()},
         )
@@ -267,10 +266,12 @@ def _log_range(tests: Lifetimes) -> tuple[float, float]:
     return float(logs.max() + logs.min()) / 2, float(np.ptp(logs)) / 2 or 0.3
 
 
-def _unit_rows(tests: Lifetimes) -> Any:
-    """Return each unit's row; with very many tied units, each row once."""
-    rows = np.arange(len(tests))
-    return np.repeat(rows, tests.count) if tests.units <= max(20_000, len(tests)) else rows
+def by_unit(tests: Lifetimes) -> Lifetimes:
+    """Return a row for each unit, unless very many are tied."""
+    if not len(tests) < tests.units <= 20_000:
+        return tests
+    rows = np.repeat(np.arange(len(tests)), tests.count)
+    return Lifetimes(tests.lower[rows], tests.upper[rows], None, tests.entry[rows])
 
 
 def _coarsened(tests: Lifetimes) -> Lifetimes:
@@ -286,10 +287,10 @@ def _coarsened(tests: Lifetimes) -> Lifetimes:
     return Lifetimes(tests.lower[rows], tests.upper[rows], counts, tests.entry[rows])
 
 
-def _likelihood_data(tests: Lifetimes, *, shared: bool = True) -> dict[str, Any]:
+def likelihood_data(tests: Lifetimes, owners: Any = None) -> dict[str, Any]:
     """Return log ages with counts. A late entry counts as minus one survivor.
 
-    Unless equal ages are `shared`, each term belongs to one row, which is given too.
+    Equal ages share a term, unless `owners` gives each row's observation for `Model.pointwise`.
     """
     count, late = tests.count.astype(np.float64), tests.entry > 0
     first_look = tests.interval & (tests.last_sound == 0)
@@ -297,16 +298,16 @@ def _likelihood_data(tests: Lifetimes, *, shared: bool = True) -> dict[str, Any]
     kinds = tests.survived, late, first_look, between, between
     columns = tests.lower, tests.entry, tests.upper, tests.last_sound, tests.upper
     ages = np.concatenate([column[kind] for column, kind in zip(columns, kinds, strict=True)])
-    bounds, index = np.unique(ages, return_inverse=True) if shared else (ages, np.arange(len(ages)))
+    bounds, index = ages, np.arange(len(ages))
+    if owners is None:
+        bounds, index = np.unique(ages, return_inverse=True)
     rows = [np.flatnonzero(kind) for kind in kinds]
     survivors, entries, looks, starts, ends = np.split(index, np.cumsum([*map(len, rows[:-1])]))
-    owners = {"tail_rows": np.concatenate(rows), "interval_rows": rows[-1]}
-    owners["exact_rows"] = np.flatnonzero(tests.exact)
 
     def tally(index: Any, rows: Any) -> Array:
         return np.bincount(index, count[rows], len(bounds)).astype(np.float64)
 
-    return {
+    data = {
         "failures": np.log(tests.lower[tests.exact]),
         "failure_counts": count[tests.exact],
         "bounds": np.log(bounds),
@@ -315,4 +316,9 @@ def _likelihood_data(tests: Lifetimes, *, shared: bool = True) -> dict[str, Any]
         "interval_starts": starts,
         "interval_ends": ends,
         "interval_counts": count[between],
-    } | ({} if shared else owners)
+    }
+    if owners is not None:
+        data |= {"tail_rows": owners[np.concatenate(rows)], "interval_rows": owners[between]}
+        data |= dict.fromkeys(("exact_rows", "constant_rows"), owners[tests.exact])
+        data["constant"] = -data["failure_counts"] * data["failures"]
+    return data

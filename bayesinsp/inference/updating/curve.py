@@ -56,16 +56,21 @@ class CurvePrior:
         The first score picks a band of the first parameter, the next one a band within it, and so
         on, so that near scores give near curves.
         """
-        count, shares = self.law.draws, special.ndtr(scores)
-        bands, cells = round(count ** (1 / len(scores))), np.zeros(count)
-        for depth, values in enumerate(self.values.values(), start=1):
-            order = np.lexsort((values, cells))
-            cells[order] = np.arange(count) * bands**depth // count
+        count, shares, (bands, order) = self.law.draws, special.ndtr(scores), self._bands
         places = shares[-1]
         for share in shares[-2::-1]:
             places = (np.minimum(share * bands // 1, bands - 1) + places) / bands
         index = order[np.minimum(places * count, count - 1).astype(np.intp)]
         return {name: values[index] for name, values in self.values.items()}
+
+    @cached_property
+    def _bands(self) -> tuple[int, np.ndarray]:
+        count = self.law.draws
+        bands, cells = round(count ** (1 / len(self.values))), np.zeros(count)
+        for depth, values in enumerate(self.values.values(), start=1):
+            order = np.lexsort((values, cells))
+            cells[order] = np.arange(count) * bands**depth // count
+        return bands, order
 
     def to_dict(self) -> dict[str, Any]:
         law = self.law

@@ -15,6 +15,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Findings, Lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values
+from bayesinsp.inference.models.lifetime import by_unit, likelihood_data
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.inference.sampling import Samples
@@ -23,6 +24,7 @@ from bayesinsp.inference.updating.curve import CurvePrior
 from bayesinsp.inference.updating.emulator import Emulator, guide_points
 from bayesinsp.inference.updating.reweighting import resampled
 from bayesinsp.laws.base import Domain
+from bayesinsp.likelihoods.service.events import FirstEvents
 from bayesinsp.likelihoods.service.histories import Histories
 from bayesinsp.likelihoods.service.spells import Spells, check_possible, spells_under
 
@@ -30,8 +32,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GOOD_EMULATOR, USABLE_EMULATOR = 0.04, 1.0  # the scatter of its error in the log likelihood
-TEST = "test_"
+TEST, SCORES = "test_", "detection_score"
 ITEMISED_COST = 20_000  # per draw; beyond it the findings are one observation, not one per unit
+POOLED_UNITS = 200  # the most whose mean age is the value of that observation
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +152,7 @@ class ServiceModel(Model):
         served = data["result"] != ""
         findings = Findings(*(data[name][served] for name in ("unit", "time", "result", "size")))
         tests = data[~served].filter(like=TEST).rename(columns=lambda name: name[len(TEST) :])
-        return ServiceData(self.base.coerce(tests) if len(tests) else no_tests(self.base), findings)
+        return ServiceData(self.base.coerce(tests if len(tests) else None), findings)
 
     def priors_for(self, data: ServiceData) -> dict[str, Prior]:
         return self.base.priors_for(data.tests)
@@ -167,7 +170,8 @@ class ServiceModel(Model):
             return samples
         values = dict(samples.values)
         scores = [values.pop(name) for name in self.curve.scores]
-        values |= self.curve.drawn(np.array(scores)) if scores else {}
+        if scores:
+            values |= self.curve.drawn(np.array(scores)) | {SCORES: np.stack(scores, axis=-1)}
         flat = {name: values[name].ravel() for name in self._logged}
         points, emulator = self.points(flat), self.emulator(data)
         moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
@@ -262,34 +266,67 @@ class ServiceModel(Model):
         law = self.law(self.guide)
         return self.likelihood(law, data).cost(law) + len(data.findings.units) <= ITEMISED_COST
 
+    def _events(self, data: ServiceData) -> FirstEvents:
+        step = 1 if self._itemised(data) else -(-len(data.findings.units) // POOLED_UNITS)
+        return FirstEvents(data.findings, step)
+
     def observations(self, data: ServiceData) -> Observations:
-        """Return the tests and then the units in service, each shown by its time in service."""
-        tests = self.base.observations(data.tests).values if len(data.tests) else np.zeros(0)
-        times = data.histories.times
-        served = times if self._itemised(data) else np.array([times.sum()])
+        """Return the tests, and then the units in service or the mean of some of them."""
+        tests, served = self.base.observations(data.tests), self._events(data).ages
+        served = served if self._itemised(data) else served.mean(keepdims=True)
         return Observations(
             name="record",
             dimension="observation",
-            values=np.concatenate([tests, served]),
-            constants={"in_service": np.repeat([0.0, 1.0], [len(tests), len(served)])},
+            values=np.concatenate([tests.values, served]),
+            constants={"in_service": np.repeat([0.0, 1.0], [len(tests.values), len(served)])},
+            quantity="Age at the first crack or failure, or else at the last record",
+            labels={**tests.labels, "detection": list(self.curve.values if self.curve else ())},
         )
 
-    def pointwise(self, data: ServiceData) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def simulator(self, data: ServiceData) -> Any:
-        raise NotImplementedError
-
     def log_likelihood(self, values: Values, data: ServiceData) -> Array:
-        if self._itemised(data):
-            law = self.law(values)
-            served = data.histories.per_unit(self.likelihood(law, data).log_likelihood(law))
-        else:
-            served = self.emulator(data)(self.points(values))[:, None]
-        if not len(data.tests):
-            return served
-        return np.hstack([self.base.log_likelihood(values, data.tests), served])
+        tests = [self.base.log_likelihood(values, data.tests)] if len(data.tests) else []
+        return np.hstack([*tests, self._served(values, data, self._itemised(data))])
 
+    def _served(self, values: Values, data: ServiceData, itemised: bool) -> Array:
+        if not itemised:
+            return self.emulator(data)(self.points(values))[:, None]
+        law = self.law(values)
+        return data.histories.per_unit(self.likelihood(law, data).log_likelihood(law))
 
-def no_tests(model: Model) -> Any:
-    return Lifetimes([]) if model.kind == "lifetime" else model.coerce(None)
+    def pointwise(self, data: ServiceData) -> dict[str, Any]:
+        units = np.flatnonzero(self.observations(data).constants["in_service"])
+        if self.curve is None:
+            owners, spells = data.histories.members.T
+            lower, upper = np.array([spell.bounds for spell in data.histories.spells])[spells].T
+            used = (lower > 0) | np.isfinite(upper)
+            lives = by_unit(data.tests).joined(Lifetimes(lower[used], upper[used]))
+            return likelihood_data(lives, np.append(np.arange(units[0]), units[owners[used]]))
+        itemised = self._itemised(data)
+
+        def served(*point: Array) -> Array:
+            values = {name: v[None] for name, v in zip((*self.free, SCORES), point, strict=False)}
+            try:
+                with np.errstate(all="ignore"):
+                    return self._served(self._with_curve(values), data, itemised)[0]
+            except InputError:  # such as an initial size beyond the critical one
+                return np.full(len(units), -np.inf)
+
+        return self.base.pointwise(data.tests) | {"served": served, "served_rows": units}
+
+    def _with_curve(self, values: Values) -> Values:
+        scored = self.curve is not None and SCORES in values
+        return {**self.curve.drawn(values[SCORES].T), **values} if scored else values
+
+    def latents(self, values: Values, data: ServiceData, rng: np.random.Generator) -> Values:
+        found = dict(self.base.latents(values, data.tests, rng))
+        if self.curve and self.curve.scores and SCORES not in values:  # as the priors' draws lack
+            found[SCORES] = rng.standard_normal((len(values[self.free[0]]), len(self.curve.scores)))
+        return found
+
+    def replicate(self, values: Values, data: ServiceData, rng: np.random.Generator) -> Array:
+        tests = [self.base.replicate(values, data.tests, rng)] if len(data.tests) else []
+        if "initial_size" in values:  # a prior may reach beyond the critical size
+            largest = np.nextafter(self.law(self.guide).critical_size, 0)
+            values = {**values, "initial_size": np.minimum(values["initial_size"], largest)}
+        served = self._events(data).replicate(self.law(self._with_curve(values)), rng)
+        return np.hstack([*tests, served if self._itemised(data) else served.mean(1)[:, None]])

@@ -27,7 +27,6 @@ from bayesinsp.inference.updating.model import (
     USABLE_EMULATOR,
     ServiceData,
     ServiceModel,
-    no_tests,
 )
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.base import Domain
@@ -99,7 +98,7 @@ def update(
             "update needs the fit of a lifetime or growth model, or such a model with an unknown "
             "parameter. With known parameters, give the law to service_plan."
         )
-    tests = no_tests(model) if start is None else getattr(start.data, "tests", start.data)
+    tests = model.coerce(None) if start is None else getattr(start.data, "tests", start.data)
     data = ServiceData(tests, as_findings(findings))
     options = {"seed": seed, "draws": draws}
     if start is not None:

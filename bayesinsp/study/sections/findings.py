@@ -18,7 +18,7 @@ from bayesinsp.core.errors import InputError
 from bayesinsp.data import Findings
 from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.inference.fitting import Fit, load_fit
-from bayesinsp.inference.updating.model import ServiceData, ServiceModel, no_tests
+from bayesinsp.inference.updating.model import ServiceData, ServiceModel
 from bayesinsp.inference.updating.update import ServiceFit, updated
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.likelihoods.service.curve import informed
@@ -99,7 +99,7 @@ class FindingsSection(Section, FileTable):
         saved = _saved(context)
         tests = context.data
         if tests is None:
-            tests = no_tests(model) if saved is None else getattr(saved.data, "tests", saved.data)
+            tests = model.coerce(saved and getattr(saved.data, "tests", saved.data))
         context.tested = Evidence()
         with suppress(InputError):  # the findings may identify what the tests alone cannot
             earlier = None if saved is None or isinstance(saved.data, ServiceData) else saved

@@ -48,7 +48,7 @@ class LifetimeTable(ModelTable):
         return LifetimeModel(self.family, prior=self.prior, known=self.known, priors=self.priors)
 
     def review(self, context: Context) -> Outcome:
-        if (fit := context.tested.fit) is None:
+        if (fit := context.tested.fit) is None or not len(fit.data):
             return Outcome()
         tests, laws = fit.data, context.tested.laws
         p_value, error = predictive_p_value(fit.law, tests, seed=context.seed)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
 from bayesinsp.data.summaries import COLUMNS, Summaries
-from bayesinsp.inference.models.base import Model, Observations, Simulator, Values
+from bayesinsp.inference.models.base import Model, Observations, Values
 from bayesinsp.inference.models.growth.programs import readings_program, summaries_program
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
@@ -23,7 +22,7 @@ from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import moments
 from bayesinsp.laws.growth.wander import NOISE
-from bayesinsp.likelihoods.readings.replicates import LastReadings
+from bayesinsp.likelihoods.readings.replicates import last_readings
 from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
 from bayesinsp.likelihoods.readings.simulation import draw_specimens, simulate_tests
 
@@ -168,7 +167,8 @@ class GrowthModel(Model):
             dimension="specimen",
             values=columns.pop(name, np.zeros(0)),
             constants=columns,
-            labels=list(data.specimens),
+            quantity=name.replace("_", " ").capitalize(),
+            labels={"specimen": list(data.specimens)},
         )
 
     def log_likelihood(self, values: Values, data: Tests) -> Array:
@@ -199,11 +199,11 @@ class GrowthModel(Model):
 
     def pointwise(self, data: Tests) -> dict[str, Any]:
         if isinstance(data, Cracks):
-            return {"constant_terms": -np.bincount(data.specimen_index) * np.log(2 * np.pi) / 2}
+            return {"constant": -np.bincount(data.specimen_index) * np.log(2 * np.pi) / 2}
         sized = data.log_spans is not None and not self.setup.initial.spanned
-        return {"constant_terms": data.log_spans} if sized else {}
+        return {"constant": data.log_spans} if sized else {}
 
-    def latents(self, values: Values, data: Tests, rng: np.random.Generator) -> dict[str, Array]:
+    def latents(self, values: Values, data: Tests, rng: np.random.Generator) -> Values:
         """Return new specimens. A test piece with its own notch starts at its first reading."""
         if not isinstance(data, Cracks):
             return {}
@@ -220,19 +220,13 @@ class GrowthModel(Model):
         scatters = self.form.initial != "constant"
         return found | {"specimen_initial_size": np.exp(starts)} if scatters else found
 
-    def simulator(self, data: Tests) -> Simulator:
+    def replicate(self, values: Values, data: Tests, rng: np.random.Generator) -> Array:
+        draws = np.zeros((len(next(iter(values.values()))), 1))
+        columns = {name: value + draws for name, value in self.known.items()}
+        columns |= {name: np.reshape(v, (len(v), -1)) for name, v in values.items()}
         if isinstance(data, Cracks):
-            replicate = LastReadings(self.setup, data, self.known)
-        else:
-            replicate = partial(self._summaries, self.observations(data))  # type: ignore[assignment]
-
-        def simulate(values: Values, rng: np.random.Generator) -> Array:
-            draws = np.zeros((len(next(iter(values.values()))), 1))
-            columns = {name: np.reshape(v, (len(v), -1)) for name, v in values.items()}
-            known = {name: v + draws for name, v in self.known.items()}
-            return replicate(known | columns, rng)
-
-        return simulate
+            return last_readings(self.setup, data, self.known, columns, rng)
+        return self._summaries(self.observations(data), columns, rng)
 
     def _summaries(self, seen: Observations, values: Values, rng: np.random.Generator) -> Array:
         spans = seen.name == "log_spans"
