@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesinsp.baselines.growth.residuals import FittedCurves
-from bayesinsp.core.arrays import Array
 from bayesinsp.core.text import counted
 from bayesinsp.data import Cracks
 from bayesinsp.inference.fitting import Fit
@@ -37,15 +36,6 @@ def growth_chapter(
     ]
     if fit is not None and curves is not None:
         blocks += _readings_blocks(model, fit, curves, labels)
-    elif (
-        fit is not None and (rates := model.setup.log_constants(fit.data, model.known)) is not None
-    ):
-        blocks.append(
-            Plot(
-                "The tested rates, against the predictive distribution of a new specimen's.",
-                lambda axes: draw_rates(fit.law, rates, axes),
-            )
-        )
     if fit is None or curves is None or law is not fit.law or _differs(model):
         blocks.append(
             Plot(
@@ -209,22 +199,6 @@ def draw_residuals(curves: FittedCurves, axes: Axes, labels: Labels) -> None:
         axes.set_xscale("log")
     axes.set_xlabel(style.axis_label("Crack size", labels.size_unit))
     axes.set_ylabel("Lead (% of the test's duration)")
-
-
-def draw_rates(law: GrowthLaw, log_constants: Array, axes: Axes) -> None:
-    """Draw the tests' ln Q, or log10 C, with the predictive distribution function."""
-    scatter, count = law.form.rate_scatter, len(log_constants)
-    few, paris = law.thinned(2_000), law.form.kinetics.loaded
-    location, spread = scatter.location_and_spread(few)
-    reach, unit = 3 * np.median(spread), np.log(10) if paris else 1.0
-    grid = np.linspace(log_constants.min() - reach, log_constants.max() + reach, 120)
-    shares = scatter.noise.cdf((grid - location) / spread)
-    axes.fill_between(grid / unit, *few.interval(shares, 0.9), label="90% band", **style.BAND)
-    axes.plot(grid / unit, few.mean(shares), label="Predictive", **style.line("bayes"))
-    positions = (np.arange(count) + 0.5) / count
-    axes.plot(np.sort(log_constants) / unit, positions, "o", color=GREY, label="Tests")
-    axes.set(xlabel="log10 C" if paris else "ln Q", ylabel="Share of slower cracks", ylim=(0, 1))
-    axes.legend(frameon=False, loc="upper left")
 
 
 def draw_growth_fit(fit: Fit, axes: Axes, labels: Labels) -> None:

@@ -45,13 +45,12 @@ class Influence:
                 densities = prior.log_density(prior.unconstrained(law.parameters[name]))
                 shifts[name] = float(-np.log(2) * np.cov(chances, densities)[0, 1] / slope)
         if not (shifts := {name: shift for name, shift in shifts.items() if np.isfinite(shift)}):
-            return cls({}, "Power scaling finds no prior here whose weight could matter.", False)
+            return cls({}, "The law's priors are flat, so power scaling cannot weigh them.", False)
         name = max(shifts, key=lambda name: abs(shifts[name]))
-        drives = abs(shifts[name]) >= DRIVING
-        lead = f"The prior on {name} drives the plan" if drives else "No prior drives the plan"
-        return cls(
-            shifts,
-            f"{lead}: twice the weight on {'it' if drives else f'that of {name}'} (power scaling) "
-            f"would move {subject} by about {np.expm1(shifts[name]):+.0%}.",
-            drives,
-        )
+        change = np.expm1(shifts[name])
+        if drives := abs(shifts[name]) >= DRIVING:
+            lead, amount = f"The prior on {name}", f"about {change:+.0%}"
+        else:
+            lead, amount = "No prior", f"under {abs(change) + 0.005:.0%}"
+        effect = f"doubling a prior's weight (power scaling) moves {subject} by {amount}"
+        return cls(shifts, f"{lead} drives the plan: {effect}.", drives)

@@ -8,7 +8,8 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.data import Cracks
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.wander import wander_basis
-from bayesinsp.likelihoods.readings.arranging import Readings, arrange
+from bayesinsp.likelihoods.readings.arranging import arrange
+from bayesinsp.likelihoods.readings.reduction import Readings
 from bayesinsp.likelihoods.readings.setup import Setup
 
 POINTS = 65  # at which the size of the wander is tabulated
