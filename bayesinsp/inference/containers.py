@@ -50,7 +50,9 @@ def groups(
             own = [seen.dimension if name == seen.name else name.split("_")[0]] * (values.ndim - 1)
             named[name] = (("chain", "draw", *own), values.reshape(chains, -1, *values.shape[1:]))
         found, labels = xr.Dataset(named), seen.coordinates
-        return found.assign_coords({k: labels.get(str(k), range(n)) for k, n in found.sizes.items()})
+        return found.assign_coords(
+            {k: labels.get(str(k), range(n)) for k, n in found.sizes.items()}
+        )
 
     def flat(variables: Values) -> dict[str, Array]:
         return {name: v[:, :length].reshape(-1, *v.shape[2:]) for name, v in variables.items()}

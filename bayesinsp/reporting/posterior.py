@@ -9,8 +9,9 @@ import numpy as np
 from bayesinsp.data import Lifetimes
 from bayesinsp.inference.containers import replicates, trace_figure
 from bayesinsp.inference.fitting import Fit
+from bayesinsp.inference.models.base import Observations
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Picture, Plot, Text
+from bayesinsp.reporting.blocks import Chapter, Grid, Labels, Picture, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.lifetime import draw_probability_plot
 
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TRACED_DRAWS, REPLICATES, MOST_STEPS = 1_000, 40, 500
+TRACED_DRAWS = 1_000
+REPLICATES, MOST_VALUES, MOST_STEPS = 40, 200_000, 500  # of the predictive check
 COLUMNS = ("median", "lower", "upper", "mean", "sd")
 
 
@@ -31,10 +33,11 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
     ]
     verdict = "The checks pass." if checks.trusted else " ".join(checks.doubts)
     title = "Posterior" if len(fit.data) else "Prior"
-    check: Block = Plot(
-        f"Posterior predictive check: the data beside {REPLICATES} sets simulated from the "
-        "posterior, and censored as the data were. They should look like one of those.",
-        lambda axes: _draw_replicates(fit, axes, labels),
+    seen = fit.specification.observations(fit.data)
+    check = Plot(
+        "Posterior predictive check: the data beside sets that are simulated from the posterior, "
+        "and censored as the data were. The data should look like one of them.",
+        lambda axes: _draw_replicates(fit, seen, axes, labels),
     )
     return Chapter(
         f"{title} of the detection curve" if fit.specification.kind == "detection" else title,
@@ -46,7 +49,7 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
                 rows,
             ),
             Text(influence),
-            *([check] if len(fit.data) else []),
+            *([check] if len(fit.data) and "count" not in seen.constants else []),
             Text(
                 f"NUTS took {fit.draws:,} draws in {fit.samples.shape[0]} chains, from seed "
                 f"{fit.seed}. The largest R-hat is {checks.max_rhat:.3f}, the least effective "
@@ -62,10 +65,10 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
     )
 
 
-def _draw_replicates(fit: Fit, axes: Axes, labels: Labels) -> None:
+def _draw_replicates(fit: Fit, seen: Observations, axes: Axes, labels: Labels) -> None:
     """Draw distribution functions; for trials, running sums in the order of the cracks' sizes."""
-    seen, rng = fit.specification.observations(fit.data), np.random.default_rng(fit.seed)
-    picks = tuple(rng.integers(length, size=REPLICATES) for length in fit.samples.shape)
+    rng, count = np.random.default_rng(fit.seed), 4 + MOST_VALUES // len(seen.values)
+    picks = tuple(rng.integers(length, size=min(count, REPLICATES)) for length in fit.samples.shape)
     draws = {name: values[picks] for name, values in fit.samples.values.items()}
     rows = np.vstack([replicates(fit.specification, fit.data, draws, rng), seen.values])
     if "in_service" in seen.constants:

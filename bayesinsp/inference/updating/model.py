@@ -314,8 +314,9 @@ class ServiceModel(Model):
         return self.base.pointwise(data.tests) | {"served": served, "served_rows": units}
 
     def _with_curve(self, values: Values) -> Values:
-        scored = self.curve is not None and SCORES in values
-        return {**self.curve.drawn(values[SCORES].T), **values} if scored else values
+        if self.curve is None or SCORES not in values:
+            return values
+        return {**self.curve.drawn(values[SCORES].T), **values}
 
     def latents(self, values: Values, data: ServiceData, rng: np.random.Generator) -> Values:
         found = dict(self.base.latents(values, data.tests, rng))

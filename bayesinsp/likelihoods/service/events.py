@@ -14,7 +14,7 @@ HORIZON = 4.0  # times the latest record: no replicate is followed for longer
 
 
 class FirstEvents:
-    """`ages` has each unit's first crack or failure, or else its last record, for every `step`th."""
+    """`ages` has every `step`th unit's first crack or failure, or else its last record."""
 
     def __init__(self, findings: Findings, step: int = 1) -> None:
         self.horizon = HORIZON * findings.time.max()
