@@ -81,11 +81,12 @@ def _draw_replicates(fit: Fit, seen: Observations, axes: Axes, labels: Labels) -
     else:
         x = np.sort(np.column_stack([rows.min(axis=1), rows]), axis=1)
         y = np.broadcast_to(np.linspace(0, 1, x.shape[1]), x.shape)
-        low, high = np.median(x[:-1, [0, -1]], axis=0)
+        low, high = np.quantile(x[:, 0], 0.1), np.quantile(x[:, -1], 0.9)  # tails may be heavy
         low, high = min(low, x[-1, 0]), max(high, x[-1, -1])
-        if margin := (high - low) / 3:  # a heavy tail would squeeze the data
-            axes.set_xlim(max(low - margin, x.min() - margin / 9), high + margin)
-        axes.set(xlabel=seen.quantity, ylabel="Cumulative share")
+        if margin := (high - low) / 20:
+            axes.set_xlim(low - margin, high + margin)
+        axes.set_xlabel(style.axis_label(seen.quantity, getattr(labels, f"{seen.unit}_unit", "")))
+        axes.set_ylabel("Cumulative share")
     shown = np.linspace(0, x.shape[1] - 1, min(x.shape[1], MOST_STEPS)).astype(np.intp)
     lines = axes.step(x.T[shown], y.T[shown], where="post", c=style.PALETTE[0], alpha=0.25, lw=0.8)
     lines[-1].set(color="#1c2329", alpha=1, linewidth=2)

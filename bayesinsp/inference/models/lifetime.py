@@ -91,6 +91,7 @@ class LifetimeModel(Model):
             values=units.lower,
             constants=constants,
             quantity="Last age seen sound",
+            unit="time",
         )
 
     def log_likelihood(self, values: Values, data: Lifetimes) -> Array:

@@ -280,6 +280,7 @@ class ServiceModel(Model):
             values=np.concatenate([tests.values, served]),
             constants={"in_service": np.repeat([0.0, 1.0], [len(tests.values), len(served)])},
             quantity="Age at the first crack or failure, or else at the last record",
+            unit="time",
             labels={**tests.labels, "detection": list(self.curve.values if self.curve else ())},
         )
 

@@ -168,6 +168,7 @@ class GrowthModel(Model):
             values=columns.pop(name, np.zeros(0)),
             constants=columns,
             quantity=name.replace("_", " ").capitalize(),
+            unit=name.removeprefix("last_") if isinstance(data, Cracks) else "",
             labels={"specimen": list(data.specimens)},
         )
 
