@@ -132,13 +132,13 @@ class Context:
         if not model.free:
             return Evidence(others={"known": model.law({})})
         if data is None:
-            data = model.coerce(None)
-            if vague := [name for name, p in model.priors_for(data).items() if not p.proper]:
+            if vague := [name for name in model.free if name not in model.priors]:
                 raise InputError(
                     f"there is no [data] to fit {' and '.join(model.free)} to. Add the test data, "
                     "give every parameter in model.known, or plan from judgement with a prior such "
                     f"as model.priors.{vague[0]} = {{ between = [low, high] }}."
                 )
+            data = model.coerce(None)
         laws = {"pivotal": pivotal_law, "plugin": plugin_law}
         fitted = saved or self.sample(model, data)
         if not len(data):
