@@ -43,6 +43,8 @@ def generative(specification: Model, data: Any, program: Program) -> Any:
             _observed(model, seen, total, partial(specification.replicate, data=data))
     for each in model.named_vars.values():
         each.__class__ = _Sized
+    for name, value in specification.known.items():
+        model.register_data_var(pt.constant(np.float64(value), name=name))
     return model
 
 
