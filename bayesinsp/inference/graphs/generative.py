@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace
+from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import Assert
 
@@ -57,7 +57,8 @@ def _observed(model: Any, seen: Observations, terms: Tensor, replicate: Callable
 
     def logp(value: Tensor, *inputs: Tensor) -> Tensor:
         given = {p: each.reshape(p.type.shape) for p, each in zip(parents, inputs, strict=True)}
-        density = same(graph_replace(terms, given), pt.eq(value, seen.values).all())
+        copies = clone_get_equiv(parents, [terms], False, False, given)  # stops at the parents
+        density = same(copies[terms], pt.eq(value, seen.values).all())
         return pt.specify_shape(density, len(seen.values))
 
     def random(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
