@@ -72,9 +72,6 @@ def fitted(kind):
             return bi.update(fitted("summaries"), findings(1_000), curve, **options)
         case "uncertain curve":
             return bi.update(fitted("summaries"), findings(500), fitted("hits").law, **options)
-        case "readings in service":
-            curve = bi.ExponentialDetection(2)
-            return bi.update(fitted("readings"), findings(0.004), curve, **options)
 
 
 def kinds(*quick, slow=()):
@@ -125,7 +122,10 @@ def test_pymc_draws_the_observed_variable_from_the_priors(kind):
     assert stats.mannwhitneyu(drawn[:, -1], wanted).pvalue > 0.001
 
 
-@kinds("lives", slow=["summaries", "readings", "hits", "signals", "readings in service"])
+@kinds(
+    "lives",
+    slow=["summaries", "readings", "hits", "signals", "lives in service", "uncertain curve"],
+)
 def test_arviz_checks_the_predictions_and_the_priors(kind):
     idata = fitted(kind).idata
     (name,) = idata.observed_data.data_vars
