@@ -29,3 +29,11 @@ def log1mexp(values: ArrayLike) -> Array:
     x = np.minimum(values, 0.0)
     with np.errstate(divide="ignore"):
         return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def turned(vectors: Array, towards: Array) -> Array:
+    """Reflect vectors, on the last axis, so that the first coordinate points `towards`."""
+    mirror = towards / -(np.linalg.norm(towards, axis=-1, keepdims=True) + 1e-300)
+    mirror[..., 0] += 1
+    shares = np.vecdot(vectors, mirror) / np.maximum(np.vecdot(mirror, mirror), 1e-300)
+    return vectors - 2 * shares[..., None] * mirror

@@ -95,7 +95,7 @@ class Ranking:
             )
         width = GUESS_NODES * len(self.ages) + law.overhead
         some = np.arange(0, law.draws, -(-law.draws * width // GUESS_VALUES))
-        nodes = Nodes.spread(np.full((1, law.dimensions - 1), 0.5), GUESS_NODES, law.cohort, None)
+        nodes = Nodes.spread(np.full((1, law.scatter.axes), 0.5), GUESS_NODES, law.cohort, None)
         risks = np.empty((len(some), len(self.ages)))
         for rows, part in law.take(slice(None, None, some[1])).blocks(width):
             scores = part.cohort(nodes.scores).failing_score(self.ages)

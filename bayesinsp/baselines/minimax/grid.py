@@ -151,7 +151,7 @@ class MeansGrid:
         offsets = np.concatenate([-outward[::-1], [0.0], outward])
         law = self._law(offsets, second[[0, -1]])
         lives = estimated_life(law).reshape(len(offsets), -1)
-        planner, units = self.planner, (1, 32, 144)[law.dimensions - 1]
+        planner, units = self.planner, (1, 32, 144)[min(law.dimensions - 1, 2)]
         blind = Ensemble(law.paired(ThresholdDetection(law.critical_size)), units, None)
         none = [spacing.equal(planner.service_life, 0)]
         uninspected = blind.criteria(none, also=[planner.figure])[planner.figure]
@@ -169,7 +169,7 @@ class MeansGrid:
         sizes = (1, 128, 610) if not self.two else (1, 32, 89)
         if mesh is not None:
             sizes = (1, 32, 144) if not self.two else (1, 12, 34)
-        ensemble = Ensemble(law.paired(self.detection), sizes[law.dimensions - 1], mesh)
+        ensemble = Ensemble(law.paired(self.detection), sizes[min(law.dimensions, 3) - 1], mesh)
         counts = range(planner.search_to + 1)
         programmes = [spacing.equal(planner.service_life, n, planner.first) for n in counts]
         values = ensemble.criteria(programmes, planner.rewards, [planner.figure])

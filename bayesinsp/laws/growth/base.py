@@ -35,7 +35,8 @@ class Scatter:
 
     @property
     def axes(self) -> int:
-        return self.pilot.dimensions - 1
+        """The scores that bear on the life, besides the pace."""
+        return self.pilot.dimensions - 1 - self.pilot.waves
 
     @cached_property
     def stepped(self) -> int | None:
@@ -79,6 +80,8 @@ class CrackLaw(LifeLaw):
 
     critical_size: float
     dimensions: int
+    waves = 0  # of the scores just before the last, so many shape a path and leave its life alone
+    tested_sizes: tuple[float, float] | None = None  # over which the law is known to hold
     detection: DetectionLaw | None = None  # its draw i goes with this law's; see `paired`
     informed: str | None = None  # the digest of the curve that findings turned into `detection`
     doubts: tuple[str, ...] = ()  # about the weights that they gave its draws
@@ -104,16 +107,19 @@ class CrackLaw(LifeLaw):
     def paths(self, scores: Sequence[Array]) -> Paths:
         """Return the cracks of the units with these scores, each (draws, units)."""
 
-    def cohort(self, scores: Sequence[Array] | Array | None = None) -> Cohort:
-        """Return the units with all scores but the last, each (draws or 1, units); 0 if none."""
-        scores = np.zeros((self.dimensions - 1, 1, 1)) if scores is None else scores
-        return SearchedCohort(self.paths, list(scores), self.draws, self.critical_size)
+    def cohort(self, scores: Sequence[Array] | Array = ()) -> Cohort:
+        """Return the units with all scores but the last, each (draws or 1, units), or else 0."""
+        padded = [*scores, *np.zeros((self.dimensions - 1 - len(scores), 1, 1))]
+        return SearchedCohort(self.paths, padded, self.draws, self.critical_size)
 
-    def nodes(self, count: int, rng: np.random.Generator | None = None) -> Nodes:
+    def nodes(
+        self, count: int, rng: np.random.Generator | None = None, *, waves: bool = True
+    ) -> Nodes:
         """Return a lattice over those scores. With `rng`, each draw has one of its own."""
-        axes = self.dimensions - 1
+        axes = self.scatter.axes + waves * self.waves
         shifts = np.full((1, axes), 0.5) if rng is None else rng.random((self.draws, axes))
-        return Nodes.spread(shifts, count, self.cohort, self.scatter.stepped)
+        minor = max(waves * self.waves - 1, 0)
+        return Nodes.spread(shifts, count, self.cohort, self.scatter.stepped, minor)
 
     @property
     def overhead(self) -> int:
@@ -131,7 +137,8 @@ class CrackLaw(LifeLaw):
 
     def sample(self, units: int, rng: np.random.Generator) -> Array:
         """Return the lives of `units` new units under each draw, as (draws, units)."""
-        return self.units(units, rng).lives
+        scores = rng.standard_normal((self.dimensions - self.waves, self.draws, units))
+        return self.cohort(scores[:-1]).paths_at(scores[-1]).lives
 
     def typical_life(self) -> float:
         lives = self.thinned(32).sample(64, np.random.default_rng(0))
@@ -145,7 +152,8 @@ class CrackLaw(LifeLaw):
         """Return ln P(a new unit is sound, with a crack under `size`), as (draws, ages)."""
         ages = np.atleast_2d(np.asarray(ages, dtype=np.float64))
         result = np.empty((self.draws, ages.shape[-1]))
-        for rows, part in self.blocks(ages.shape[-1] * self.width + self.overhead):
+        width = self.width if size == np.inf else self._sizing * (1 + self.waves)
+        for rows, part in self.blocks(ages.shape[-1] * width + self.overhead):
             cohort, weights = part._standing_for_all(size)
             scores = cohort.scores(
                 cohort.pace_to(size, ages[rows if len(ages) > 1 else slice(1), None])
@@ -202,8 +210,13 @@ class CrackLaw(LifeLaw):
 
     def _standing_for_all(self, size: float) -> tuple[Cohort, Array]:
         """Return units that stand for all in when they reach a size, and their weights."""
-        nodes = self.nodes(self.scatter.count)
+        life = size == np.inf
+        nodes = self.nodes(self.scatter.count if life else self._sizing, waves=not life)
         return self.cohort(nodes.scores), nodes.weights
+
+    @property
+    def _sizing(self) -> int:
+        return max(self.scatter.count, self.waves * (4 if self.scatter.coarse else 64))
 
 
 def checked_law(law: Any, detection: DetectionLaw, subject: str) -> CrackLaw:

@@ -34,7 +34,7 @@ class DamageCohort(Cohort):
     @cached_property
     def span(self) -> Array:
         """Q times the life: 0 for a unit that starts failed, infinite for one that never fails."""
-        return self.damage_to(np.inf)
+        return DamageCohort.damage_to(self, np.inf)
 
     @cached_property
     def log_last_size(self) -> Array:

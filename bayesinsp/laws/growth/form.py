@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, check_positive
 from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth.bends import BENDS, bend_knots, departures
 from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.kernel import Drive
 from bayesinsp.laws.growth.scatter import INITIALS, PARIS_RATES, RATES, Rate
@@ -24,6 +26,7 @@ class Kinetics:
     rates: Mapping[str, Rate] = field(default_factory=lambda: RATES)
     formula: str = "da/dt = Q h(a)^m, where m is the exponent"  # as a report prints it
     exponents: tuple[float, float] = (0.5, 4.0)  # the central 95% of the default prior
+    learned: bool = False  # h is bent by parameters, over the sizes that were tested
 
 
 KINETICS = {
@@ -36,6 +39,11 @@ KINETICS = {
         formula="da/dN = C (Y Δσ √(πa))^m, where m is the exponent",
         exponents=(1.0, 8.0),
     ),
+    "master_curve": Kinetics(
+        lambda sizes: sizes,
+        formula="da/dt = Q (a exp(d(a)))^m, where d is a smooth departure learned from the tests",
+        learned=True,
+    ),
 }
 
 
@@ -47,6 +55,7 @@ class GrowthForm:
     initial: str = "constant"
     geometry: Geometry | None = None
     load: Load | None = None
+    tested_sizes: tuple[float, float] | None = None  # the least and the greatest reading
 
     def __post_init__(self) -> None:
         check_choice("law", self.law, KINETICS)
@@ -62,6 +71,8 @@ class GrowthForm:
                 )
         if self.geometry is not None and not callable(self.geometry):
             check_positive("geometry", self.geometry)
+        if self.tested_sizes is not None and not 0 < self.tested_sizes[0] < self.tested_sizes[1]:
+            raise InputError("tested_sizes must be the least and the greatest size. Give both.")
         if self.initial == "span" and self.rate != "lognormal":
             raise InputError(
                 'initial = "span" is jointly normal with the log rate. Use rate = "lognormal".'
@@ -87,7 +98,8 @@ class GrowthForm:
     def domains(self) -> dict[str, Domain]:
         """The law's parameters."""
         exponent = {"exponent": Domain.POSITIVE} if self.kinetics.has_exponent else {}
-        return exponent | self.rate_scatter.domains | INITIALS[self.initial].domains
+        bends = dict.fromkeys(BENDS if self.kinetics.learned else (), Domain.REAL)
+        return exponent | self.rate_scatter.domains | INITIALS[self.initial].domains | bends
 
     @cached_property
     def drive(self) -> Drive:
@@ -100,6 +112,18 @@ class GrowthForm:
             largest,
             getattr(self.geometry, "sizes", ()),
         )
+
+    def bent(self, parameters: Mapping[str, Any]) -> Drive:
+        """Return the drive with these bends, each a number or one value per draw, if it has any."""
+        if not self.kinetics.learned:
+            return self.drive
+        if self.tested_sizes is None:
+            raise InputError(f"The {self.law} law needs tested_sizes, over which it was learned.")
+        knots, top = bend_knots(self.tested_sizes), self.drive.knots[-1]
+        knots = np.append(knots[knots < top - 1e-6], top)
+        knots = np.append(knots[0] - 1, knots)
+        bends = np.stack(np.broadcast_arrays(*(parameters.get(name, 0.0) for name in BENDS)), -1)
+        return Drive(knots, self.drive.level(knots) + bends @ departures(self.tested_sizes, knots))
 
     def _factors(self, sizes: Array) -> Array | float:
         if not callable(self.geometry):

@@ -26,7 +26,7 @@ MOST_KNOTS = 4096
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """ln h at increasing knots of ln a."""
+    """ln h at increasing knots of ln a. A kernel also takes one row of levels for each draw."""
 
     knots: Array
     levels: Array
@@ -107,7 +107,7 @@ class Kernel:
         exponents = np.reshape(exponents, (-1, 1))
         self.drive = drive
         self._powers = 1 - exponents * drive.slopes  # of a in dG/d(ln a), per draw and segment
-        self._densities = np.exp(drive.knots[1:] - exponents * drive.levels[1:])  # at upper knots
+        self._densities = np.exp(drive.knots - exponents * drive.levels)[:, 1:]  # at upper knots
         widths = np.diff(drive.knots)
         pieces = self._densities[:, 1:] * widths[1:]
         pieces *= special.exprel(-self._powers[:, 1:] * widths[1:])

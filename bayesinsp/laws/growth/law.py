@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, cast
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, suggest
-from bayesinsp.laws.base import read_parameters
+from bayesinsp.laws.base import Domain, read_parameters
 from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.growth.bends import BENDS
 from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.form import KINETICS, GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
@@ -20,6 +22,7 @@ from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.paths import Cohort, Paths
 from bayesinsp.laws.growth.scatter import INITIALS
 from bayesinsp.laws.growth.stress import StressedNoise
+from bayesinsp.laws.growth.wander import WANDER, WAVES, WanderingCohort
 
 BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
 
@@ -30,6 +33,10 @@ class GrowthLaw(CrackLaw):
     `law` is "exponential" (g = a), "power" (g = a ** exponent) or "paris", which also takes a
     `geometry` and a `load`. The other keywords are the parameters, named as in a study file; their
     names settle how the rate and the initial size scatter. Life ends at `critical_size`.
+
+    With `wander_sd`, and perhaps `wander_length`, each crack wanders about its curve on the way.
+    `tested_sizes` are the least and the greatest size to which these refer; by default, each
+    crack's own. "master_curve", which is learned by a `GrowthModel`, needs them too.
 
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)
@@ -46,6 +53,7 @@ class GrowthLaw(CrackLaw):
         critical_size: float,
         geometry: Geometry | None = None,
         load: Load | None = None,
+        tested_sizes: tuple[float, float] | None = None,
         weights: ArrayLike | None = None,
         exact: bool = False,
         **parameters: ArrayLike,
@@ -58,6 +66,7 @@ class GrowthLaw(CrackLaw):
             initial=_kind_named(INITIALS, parameters),
             geometry=geometry,
             load=load,
+            tested_sizes=tested_sizes,
         )
         self._start(form, parameters, weights=weights, exact=exact)
 
@@ -88,16 +97,18 @@ class GrowthLaw(CrackLaw):
         return cls(law, critical_size=critical_size, geometry=geometry, load=load, **values)
 
     def _start(self, form: GrowthForm, parameters: Mapping[str, ArrayLike], **options: Any) -> None:
-        domains = form.domains
+        wander = WANDER[: 1 + (WANDER[1] in parameters)] if parameters.keys() & WANDER else ()
+        domains, waves = form.domains | dict.fromkeys(wander, Domain.POSITIVE), WAVES * bool(wander)
         for name in sorted(parameters.keys() - domains.keys()):
             raise InputError(f"This growth law has no parameter {name}. {suggest(name, domains)}")
         if missing := [name for name in domains if name not in parameters]:
             raise InputError(f"This growth law also needs {', '.join(missing)}. Give a value.")
-        self._set(form=form, _kept={}, _bins=[])
+        self._set(form=form, waves=waves, tested_sizes=form.tested_sizes, _kept={}, _bins=[])
+        self._set(_knots=len(form.bent({}).knots))
         super().__init__(
             parameters,
             critical_size=form.critical_size,
-            dimensions=1 + (form.initial != "constant") + _stress_decides(form.load),
+            dimensions=1 + (form.initial != "constant") + _stress_decides(form.load) + waves,
             domains=domains,
             **options,
         )
@@ -108,7 +119,20 @@ class GrowthLaw(CrackLaw):
 
     @property
     def overhead(self) -> int:
-        return len(self.form.drive.knots) if self._values["exponent"].ndim else 1
+        return self._knots if any(values.ndim for values in self._curve) else 1
+
+    @property
+    def _curve(self) -> list[Array]:
+        return [self._values[name] for name in ("exponent", *BENDS) if name in self._values]
+
+    def kernel(self, form: GrowthForm | None = None) -> Kernel:
+        """Return that of this law's curve, or of the same curve on another piece."""
+        if form is not None:
+            return Kernel(form.bent(self._values), self.column("exponent"))
+        curve = self._curve
+        if not self._kept or any(map(operator.is_not, curve, self._kept["curve"])):
+            self._set(_kept={"curve": curve, "kernel": self.kernel(self.form)})
+        return self._kept["kernel"]
 
     @property
     def width(self) -> int:
@@ -117,10 +141,24 @@ class GrowthLaw(CrackLaw):
     def paths(self, scores: Sequence[Array]) -> Paths:
         return self.cohort(scores[:-1]).paths_at(scores[-1])
 
-    def cohort(self, scores: Sequence[Array] | Array | None = None) -> DamageCohort:
-        """The scores are those of the initial size and of the stress, where each is needed."""
+    def cohort(self, scores: Sequence[Array] | Array = ()) -> DamageCohort:
+        """The scores are those of the initial size, the stress and the waves, where needed."""
+        axes = self.dimensions - 1 - self.waves
+        smooth = self._smooth([*scores[:axes]] or [np.zeros((1, 1))])
+        if len(scores) <= axes:
+            return smooth
+        seen = self.critical_size / 2 if self.detection is None else self.detection.size_within(0.5)
+        return WanderingCohort(
+            **vars(smooth),
+            waves=np.stack(np.broadcast_arrays(*scores[axes:]), axis=-1),
+            wander_sd=self.column("wander_sd"),
+            wander_length=np.reshape(self._values.get("wander_length", 0.0), (-1, 1)),
+            tested_span=self.tested_sizes and float(np.ptp(np.log(self.tested_sizes))),
+            log_pivot=np.log(np.maximum(seen, 1e-300)),
+        )
+
+    def _smooth(self, scores: Sequence[Array]) -> DamageCohort:
         form, zero = self.form, np.zeros((1, 1))
-        scores = [zero, zero] if scores is None else scores
         score = zero if form.initial == "constant" else scores[0]
         log_critical, exponent = np.log(form.critical_size), self.column("exponent")
         start = INITIALS[form.initial].log_size(self, score, log_critical)
@@ -148,11 +186,8 @@ class GrowthLaw(CrackLaw):
             if load.threshold > 0:
                 level = np.log(load.threshold) - log_stress
                 stop = form.drive.first_crossing(start, level, upwards=False)
-        if self._kept.get("exponent") is not self._values["exponent"]:
-            self._set(_kept={"exponent": self._values["exponent"]})
-            self._kept["kernel"] = Kernel(form.drive, exponent)
         return DamageCohort(
-            kernel=self._kept["kernel"],
+            kernel=self.kernel(),
             log_initial_size=start,
             log_failure_size=failure,
             log_stop_size=stop,
@@ -178,10 +213,12 @@ class GrowthLaw(CrackLaw):
         """
         law, rate = cast(GrowthLaw, self.scatter.pilot), self.form.rate_scatter
         own = [name for name, values in law.parameters.items() if values.ndim]
-        if law.dimensions < 3 or set(own) - set(rate.domains) or "correlation" in law._values:
+        others = set(own) - {*rate.domains, *WANDER}
+        if self.scatter.axes < 2 or others or "correlation" in law._values:
             return None
         if not self._bins:  # which all the blocks of a law share
-            nodes, (location, spread) = self.nodes(46_368), rate.location_and_spread(law)
+            nodes = self.nodes(46_368, waves=False)
+            location, spread = rate.location_and_spread(law)
             cohort = law.take(slice(1)).cohort(nodes.scores)
             with np.errstate(divide="ignore"):
                 logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(-600, 600)
@@ -201,6 +238,8 @@ class GrowthLaw(CrackLaw):
                 return f"{name} is uncertain, which gives the predictive life a very heavy tail"
         if form.load is not None and (form.load.threshold > 0 or form.load.stress_cov > 0):
             return "under a threshold or a random stress, some cracks never grow"
+        if self.varies("bend_below") and form.initial != "constant":
+            return "the curve is uncertain under the tested sizes, where some cracks start"
         if form.rate == "weibull" and self.column("rate_shape").min() * fleet_size <= 1:
             return "a Weibull rate_shape of 1 or less gives too many slow cracks"
         steepness = self.column("exponent").max() * form.drive.slopes[0] - 1  # G ~ a ** -this

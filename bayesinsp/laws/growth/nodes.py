@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -26,15 +27,17 @@ def lattice(shifts: Array, count: int) -> Array:
     With uniformly random shifts, the mean over a row is unbiased, even at a kink.
     """
     index, axes = np.arange(count), shifts.shape[1]
-    if axes > 3:
-        from scipy.stats import qmc
-
-        others = qmc.Sobol(axes - 1, seed=0).random_base2(count.bit_length())[:count].T
-    else:
-        others = np.outer(STEPS.get(axes, []), index)
+    others = _sobol(axes - 1, count) if axes > 3 else np.outer(STEPS.get(axes, []), index)
     points = np.vstack([index / count, others])[:, None] + shifts.T[..., None]
     points[0] = (index + shifts[:, :1]) / count
     return points - np.floor(points)
+
+
+@lru_cache(maxsize=8)
+def _sobol(axes: int, count: int) -> Array:
+    from scipy.stats import qmc
+
+    return qmc.Sobol(axes, seed=0).random_base2(count.bit_length())[:count].T
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +48,18 @@ class Nodes:
     weights: Array
 
     @classmethod
-    def spread(cls, shifts: Array, count: int, settle: Settle, stepped: int | None) -> Nodes:
+    def spread(
+        cls, shifts: Array, count: int, settle: Settle, stepped: int | None, minor: int = 0
+    ) -> Nodes:
         """Spread a lattice as a wider normal distribution, which reaches far into the tails.
 
         Along a `stepped` axis the points gather where cracks start to grow on to failure, with
-        weights that vanish there and so smooth that step away.
+        weights that vanish there and so smooth that step away. The last `minor` axes matter little,
+        and are not widened.
         """
         if not shifts.shape[1]:
             return cls(np.zeros((0, 1, 1)), np.ones((1, 1)))
-        points = lattice(shifts, count)
+        points, rest = np.split(lattice(shifts, count), [shifts.shape[1] - minor])
         weights = np.ones(points.shape[1:])
         if stepped is not None:
             step = _step(settle, points, stepped)
@@ -64,7 +70,8 @@ class Nodes:
             points[stepped] = step + side * part**2 * (2 - part)
         scores = _scores(points, len(points))
         weights *= np.exp(-(scores**2).sum(axis=0) * (1 - _widening(len(points)) ** -2) / 2)
-        return cls(scores, weights / weights.sum(axis=1, keepdims=True))
+        rest = np.broadcast_to(special.ndtri(rest.clip(1e-9, 1 - 1e-9)), (minor, *weights.shape))
+        return cls(np.concatenate([scores, rest]), weights / weights.sum(axis=1, keepdims=True))
 
 
 def stepped_axis(settle: Settle, axes: int) -> int | None:

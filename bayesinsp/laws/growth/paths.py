@@ -53,6 +53,7 @@ class Cohort(ABC):
     """
 
     size_range: tuple[Array, Array]  # the least size of each crack, and the most that it can have
+    blur = np.zeros((1, 1))  # the scatter of ln(size) about a path that the paths leave out
 
     @abstractmethod
     def paths(self, paces: ArrayLike) -> Paths: ...

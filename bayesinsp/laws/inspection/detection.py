@@ -40,7 +40,7 @@ class DetectionLaw(Law, ABC):
         """Return the probability that a crack of each size is found."""
         return -np.expm1(self.log_miss(np.atleast_2d(np.asarray(sizes, dtype=np.float64))))
 
-    def log_reading(self, sizes: Array, readings: Array, size_sd: float) -> Array:
+    def log_reading(self, sizes: Array, readings: Array, size_sd: Array) -> Array:
         """Return the log density of the measured size of a crack that was found."""
         return standard.NORMAL.log_density((readings - sizes) / size_sd) - np.log(size_sd)
 

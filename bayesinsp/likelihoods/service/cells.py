@@ -25,6 +25,7 @@ INSTANT = 1e-5  # half the width of the cell that holds a failure's pace
 DEPTH = 16.0  # sizes are spanned to this far under the largest, in their logarithm
 FRACTIONS = np.concatenate([[1e-6, 3e-4, 0.003, 0.012], np.linspace(0.03, 1 - 1e-12, 20)])
 ERRORS = np.array([-7.0, -4.0, -2.0, -0.7, 0.7, 2.0, 4.0, 7.0])
+FEW_CELLS = 20  # with fewer, they follow the density of the pace too, and so serve one draw only
 EVEN_SHARE = 0.15  # of the cells, which stay where the previous pass had them
 
 
@@ -87,8 +88,12 @@ class Weighing:
         if count == 1:
             return Cells.of(np.concatenate([low, high], -1), 0 * low, 0 * low)
         edges = np.sort(self._first_edges().clip(low, high))
-        for wanted in [32] * (any(spells.found) + int(spells.pins > 1)) + [count]:
-            edges = _placed(edges, self._log_weights(edges), wanted)
+        few = count < FEW_CELLS
+        for wanted in [32] * (int(spells.pins > 1) + (any(spells.found) and not few)) + [count]:
+            logs = self._log_weights(edges)
+            if few and not spells.pins:
+                logs = logs + np.maximum(self.cohort.log_density(edges), NO_CHANCE)
+            edges = _placed(edges, logs, wanted)
         if self._threshold is None and (jumps := self.detection.jumps()).size:
             cuts = [self.pace_to(sizes[:, None], spells.ages[None, None]) for sizes in jumps.T]
             edges = np.sort(_joined(edges, *cuts).clip(low, high))
@@ -132,9 +137,15 @@ class Weighing:
         if self._threshold is None:
             logs = self.detection.log_miss(sizes)
             logs = np.maximum(log1mexp(logs) if spells.found[at] else logs, NO_CHANCE)
-        if spells.measured[at] and self.size_sd:
-            logs = logs + self.detection.log_reading(sizes, spells.sizes[:, at, None], self.size_sd)
+        if spells.measured[at]:
+            reading = spells.sizes[:, at, None]
+            logs = logs + self.detection.log_reading(sizes, reading, self._error(at))
         return logs
+
+    def _error(self, at: int) -> Array:
+        """Return the deviation of a measured size about its path."""
+        blurs = self.cohort.blur[..., None, None] * self.spells.sizes[:, at, None]
+        return np.hypot(self.size_sd or 0.0, blurs)
 
     def _first_edges(self) -> Array:
         """Return paces that span the sizes at the last inspection, and bracket measured ones."""
@@ -144,7 +155,7 @@ class Weighing:
         sizes = start * (top / start) ** FRACTIONS
         parts = [self.pace_to(sizes, ages[..., -1:])]
         for at in np.flatnonzero(spells.measured)[-3:]:
-            near = spells.sizes[:, at, None] + (self.size_sd or 0.0) * ERRORS
+            near = spells.sizes[:, at, None] + self._error(at) * ERRORS
             paces = self.pace_to(near.clip(sizes[..., :1], np.inf), ages[..., at, None])
             parts.append(np.where(paces < FAR, paces, parts[0][..., -1:]))
         return _joined(*parts)

@@ -14,14 +14,17 @@ from bayesinsp.core.arrays import Array, blocks
 from bayesinsp.core.errors import InputError
 from bayesinsp.integration.cells import between, probabilities
 from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.growth.nodes import Nodes
 from bayesinsp.laws.growth.paths import Cohort
 from bayesinsp.laws.lifetime import LifetimeLaw
 from bayesinsp.likelihoods.service.cells import Cells, Weighing
 from bayesinsp.likelihoods.service.histories import Alike, Histories, Spell, grouped
+from bayesinsp.likelihoods.service.nodes import fitted_nodes
 
 LONE_CELLS, CELLS = 96, 40  # over the pace: for a single unit, and for each of many
 FINE_NODES, KINKED_NODES, PLAIN_NODES = 450, 150, 40  # at least, over one score
 LATTICE, FINE_LATTICE = 610, 6765  # over more
+WAVE_NODES, WAVE_CELLS, ALL_NODES = 12, 12, 4096  # where cracks wander; the last over all the draws
 Failing = tuple[slice, np.ndarray, Array]  # draws, spells, and their (draws, spells, intervals)
 
 
@@ -112,7 +115,7 @@ class GrowthSpells(Spells):
         total, shared = float(law.overhead), _shares_paths(law)
         for group, nodes, count in self._rules(law, intervals > 0):
             paths = 0 if shared else count * (3 + 4 * len(group.found)) + 2 * intervals
-            total += len(group.index) * nodes * (count + 2 + 3 * intervals + paths)
+            total += len(group.index) * nodes * (count + 2 + 3 * intervals + paths + 8 * law.waves)
         return total
 
     def log_likelihood(self, law: CrackLaw) -> Array:
@@ -123,15 +126,15 @@ class GrowthSpells(Spells):
             terms[block.rows, block.spells.index] = logs + block.cells.log_scale
         return terms
 
-    def failing(self, law: CrackLaw, intervals: Array) -> Iterator[Failing]:
+    def failing(self, law: CrackLaw, intervals: Array, sizes: Any = np.inf) -> Iterator[Failing]:
+        """With `sizes`, shaped like `intervals`, it is the probability of reaching each."""
         cells = None
         for block in self._blocks(law, intervals.shape[1]):
             if block.cells is not cells:
-                cells, ages = (
-                    block.cells,
-                    block.spells.ends[:, None] + intervals[block.spells.index],
-                )
-                cuts, index, weights = cells.cut(block.cohort.pace_to(np.inf, ages[None, None]))
+                cells, own = block.cells, block.spells.index
+                ages = block.spells.ends[:, None] + intervals[own]
+                reached = sizes[None, None, own] if np.ndim(sizes) else sizes
+                cuts, index, weights = cells.cut(block.cohort.pace_to(reached, ages[None, None]))
             above = np.zeros(block.scores.shape)
             np.cumsum(block.masses[..., ::-1], axis=-1, out=above[..., -2::-1])
             within = between(
@@ -161,32 +164,45 @@ class GrowthSpells(Spells):
                 nodes = FINE_LATTICE if fine or (ahead and scatter.stepped is not None) else LATTICE
             elif scatter.axes:
                 nodes = max(nodes, FINE_NODES if fine else KINKED_NODES if kinked else PLAIN_NODES)
+            cells = CELLS if scatter.axes else LONE_CELLS
+            if law.waves:
+                least = WAVE_NODES * (4 if group.pins > 1 else 1) * (1 + 3 * scatter.axes)
+                nodes = max(least, 0 if group.pins else nodes, ahead * ALL_NODES // law.draws)
+                nodes, cells = nodes if ahead else max(nodes, 2 * WAVE_NODES), WAVE_CELLS
             weighed = any(group.measured) or (len(group.found) > 0 and not sharp)
-            yield (
-                group,
-                nodes,
-                (CELLS if scatter.axes else LONE_CELLS) if weighed and not group.failed else 1,
-            )
+            yield group, nodes, cells if weighed and not group.failed else 1
 
     def _blocks(self, law: CrackLaw, intervals: int) -> Iterator[_Block]:
         shared = _shares_paths(law)
         for group, units, count in self._rules(law, intervals > 0):
-            width = 3 * units * (count + 3 + intervals)
-            for part in blocks(len(group.index), width):
+            width = 3 * units * (count + 3 + intervals + law.waves)
+            fitted = law.waves > 0 and group.pins > 0  # each spell then has nodes of its own
+            for part in blocks(len(group.index), 10**9 if fitted else width):
                 spells, cells = group.part(part), None
+                rng = np.random.default_rng(0) if law.waves and intervals else None
                 for rows, draws in law.blocks(width * len(spells.index) + law.overhead):
                     assert draws.detection is not None
                     if fresh := cells is None or not shared:
-                        nodes = draws.nodes(units)
+                        nodes = self._nodes(draws, spells if fitted else None, units, rng)
                     cohort = draws.cohort(nodes.scores)
                     if fresh or cells is None:
                         cells = Weighing(cohort, spells, draws.detection, self.size_sd).cells(count)
                     scores = cohort.scores(cells.edges)
                     yield _Block(rows, spells, cohort, nodes.weights, cells, scores)
 
+    def _nodes(self, law: CrackLaw, spell: Alike | None, count: int, rng: Any) -> Nodes:
+        if spell is None:
+            return law.nodes(count, rng)
+        axes = law.dimensions - 1
+        shifts = np.full((1, axes), 0.5) if rng is None else rng.random((law.draws, axes))
+        plain = Nodes.spread(shifts, count, law.cohort, None, axes - 1)
+        return fitted_nodes(law, spell, self.size_sd or 0.0, plain)
+
 
 def _shares_paths(law: CrackLaw) -> bool:
     """Tell whether a crack of a given pace grows, and is seen, alike under every draw."""
+    if law.waves:
+        return False
     two = law.take([0, 0])
     assert two.detection is not None
     paths = two.cohort(two.nodes(2).scores).paths(0.0)

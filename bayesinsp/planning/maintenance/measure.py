@@ -40,7 +40,8 @@ class Effort:
 
     def points(self, problem: Problem, most: float, cells: float, least: float = 2048) -> float:
         """Return `most` points, or fewer if the points times the pairs would exceed `cells`."""
-        return max(least, self.scale * min(most, cells / problem.pairs))
+        dearness = max(1.0, problem.law.dimensions / 4) ** 2  # of a point with many scores
+        return max(least, self.scale * min(most, cells / problem.pairs) / dearness)
 
 
 FULL, QUICK = Effort(), Effort(scale=1 / 8, slack=2.5)
