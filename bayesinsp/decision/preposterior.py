@@ -112,14 +112,14 @@ class _Draws:
         if not isinstance(self.law, GrowthLaw):
             return np.argsort(self.law.log_quantile(0.02)[:, 0])
         lives = np.empty(self.law.draws)
-        scores = np.ones((self.law.dimensions, 1, 1))
+        scores = np.ones((self.law.scatter.axes, 1, 1))
         for rows, part in self.law.blocks(self.law.overhead):
-            cohort = replace(part.cohort(scores[1:]), log_stop_size=np.full((1, 1), np.inf))
+            cohort = replace(part.cohort(scores), log_stop_size=np.full((1, 1), np.inf))
             lives[rows] = cohort.paths_at(2.0).lives[:, 0]
         return np.argsort(lives)
 
     def _log_likelihood(self, law: Any, outcomes: Array) -> Array:
-        width = outcomes.size + (len(law.form.drive.knots) if isinstance(law, GrowthLaw) else 0)
+        width = outcomes.size + (law.overhead if isinstance(law, GrowthLaw) else 0)
         parts = [self.experiment.log_likelihood(part, outcomes) for _, part in law.blocks(width)]
         return np.nan_to_num(np.concatenate(parts), nan=-1e300, neginf=-1e300)
 

@@ -142,7 +142,7 @@ def _read(path: Path, model: Model | None) -> tuple[dict[str, Any], Diagnostics]
     first = {str(name): v.to_numpy() for name, v in [*posterior.items(), *working.items()]}
     checks = saved["diagnostics"] | {"notes": tuple(saved["diagnostics"]["notes"])}
     fields = {
-        "specification": model,
+        "specification": model.as_stored(first),
         "data": data,
         "seed": saved["seed"],
         "samples": Samples(first, {str(name): v.to_numpy() for name, v in statistics.items()}),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,8 +13,10 @@ from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Cracks, Lifetimes
+from bayesinsp.laws.growth.bends import OUTER
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import Parametrisation
+from bayesinsp.laws.growth.wander import WANDER
 from bayesinsp.laws.lifetime import LifetimeLaw, Lognormal
 from bayesinsp.laws.standard import NORMAL
 from bayesinsp.likelihoods.readings.setup import Setup, Tests, as_tests
@@ -34,6 +37,7 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
     The curves share one exponent. The second stage takes the first one's estimates as exact.
     """
     setup, tests = model.setup, as_tests(data)
+    setup.check_learnable(tests, model.known)
     _require_informed(model, tests)
     values, form = dict(model.known), setup.form
     rates: Array | None
@@ -42,7 +46,12 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
 
         curves = fit_curves(setup, tests, model.known)
         values["exponent"], rates = curves.exponent, curves.log_constants
-        starts = None
+        readings, starts = curves.reduction.readings, None
+        form = replace(form, tested_sizes=readings.form.tested_sizes)
+        bends = dict.fromkeys(OUTER, 0.0) | {
+            k: v / curves.bend_sd for k, v in readings.bends.items()
+        }
+        values = curves.noise | bends | {"bend_sd": curves.bend_sd} | values
         if setup.specimen is None:
             starts, errors = curves.starts(setup)
             if form.initial == "constant" and "initial_size" not in values:
@@ -56,7 +65,8 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
             values = _most_likely(rates, form.rate_scatter.parametrisation, model.known) | values
         if starts is not None and setup.initial.domains.keys() - values.keys():
             values = _most_likely(starts, setup.initial.parametrisation, model.known) | values
-    return GrowthLaw.from_form(form, {name: values[name] for name in form.domains})
+    kept = {name: values[name] for name in (*form.domains, *WANDER) if name in values}
+    return GrowthLaw.from_form(form, kept)
 
 
 def pivotal_growth(model: Specification, data: Any) -> GrowthLaw:
@@ -87,7 +97,7 @@ def pivotal_growth(model: Specification, data: Any) -> GrowthLaw:
         location: scatter.first(nodes.log_mean),
         spread: scatter.second(nodes.log_sd),
     }
-    values |= {name: known[name] for name in form.domains if name in known}
+    values |= {name: known[name] for name in (*form.domains, *WANDER) if name in known}
     return GrowthLaw.from_form(form, values, weights=nodes.weights, exact=True)
 
 

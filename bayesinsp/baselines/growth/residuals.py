@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy import special
 from bayesinsp.baselines.growth.estimates import Specification
 from bayesinsp.core.arrays import Array
 from bayesinsp.data import Cracks
+from bayesinsp.laws.growth.bends import INNER
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.likelihoods.readings.arranging import arrange
 from bayesinsp.likelihoods.readings.reduction import Readings
@@ -40,8 +41,11 @@ class FittedCurves:
         starts = values.get("specimen_initial_size", values.get("initial_size"))
         assert starts is not None
         rates = values["specimen_log_rate"].mean(axis=(0, 1))
+        bends = {
+            name: np.mean(values[name] * values["bend_sd"]) for name in INNER if name in values
+        }
         return cls(
-            arrange(model.setup, cracks, model.known),
+            replace(arrange(model.setup, cracks, model.known), bends=bends),
             float(values["exponent"].mean()),
             rates,
             np.log(starts).mean(axis=(0, 1)) + np.zeros_like(rates),

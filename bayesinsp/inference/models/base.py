@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -105,6 +105,10 @@ class Model(ABC):
     def from_dict(cls, description: Mapping[str, Any]) -> Model:
         """Invert `to_dict`."""
         return cls(**description)
+
+    def as_stored(self, names: Collection[str]) -> Model:
+        """Return the model of a saved fit, perhaps of an older format, that has these variables."""
+        return self
 
     @abstractmethod
     def coerce(self, data: Any) -> Any:

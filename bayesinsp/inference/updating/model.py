@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -97,9 +97,13 @@ class ServiceModel(Model):
         broad: Mapping[str, Any] | None = None,
         guide: Mapping[str, Any] | None = None,
         misfit: float = 0.0,
+        tested_sizes: Sequence[float] | None = None,
     ) -> None:
-        super().__init__(stated.domains, prior=stated.prior, known=None, priors=broad)
-        self.stated, self.broad, base = stated, self.priors, copy.copy(stated)
+        self.tested_sizes = tested_sizes and tuple(tested_sizes)
+        base: Any = copy.copy(stated)
+        base = base.over(self.tested_sizes) if self.tested_sizes else base
+        super().__init__(base.domains, prior=stated.prior, known=None, priors=broad)
+        self.stated, self.broad = stated, self.priors
         base.priors = stated.priors | self.broad
         self.known, self.priors, self.hidden = base.known, base.priors, base.hidden
         self.base, self.curve, self.size_sd, self.misfit = base, curve, size_sd, misfit
@@ -117,7 +121,15 @@ class ServiceModel(Model):
             "broad": {name: prior.to_dict() for name, prior in self.broad.items()},
             "guide": {name: draws.tolist() for name, draws in self.guide.items()},
             "misfit": self.misfit,
+            "tested_sizes": self.tested_sizes,
         }
+
+    def as_stored(self, names: Collection[str]) -> ServiceModel:
+        return self._with(self.stated.as_stored(names), self.guide, self.misfit)
+
+    def _with(self, stated: Model, guide: Values, misfit: float = 0.0) -> ServiceModel:
+        parts = self.curve, self.size_sd, self.broad
+        return ServiceModel(stated, *parts, guide, misfit, self.tested_sizes)
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> ServiceModel:
@@ -132,9 +144,9 @@ class ServiceModel(Model):
         return cls(model_from(*keys.pop("stated")), **keys)
 
     @property
-    def inspection(self) -> tuple[str, float | None] | None:
-        """What identifies the inspection that the findings come from."""
-        return None if self.curve is None else (self.curve.digest, self.size_sd)
+    def inspection(self) -> tuple[Any, ...] | None:
+        """What identifies the likelihood of the findings, beside the stated model."""
+        return None if self.curve is None else (self.curve.digest, self.size_sd, self.tested_sizes)
 
     @property
     def exact(self) -> bool:
@@ -216,7 +228,7 @@ class ServiceModel(Model):
         guide |= {name: law.parameters[name] for name in self.free}
         terms = self.likelihood(law, data).log_likelihood(law)
         check_possible(data.histories, terms)
-        model = ServiceModel(self.stated, self.curve, self.size_sd, self.broad, guide)
+        model = self._with(self.stated, guide)
         logs = terms @ data.histories.counts
         model._emulators[data.sha256] = Emulator.through(self.points(guide), logs)
         return model, drawn, logs[: len(drawn)]

@@ -125,7 +125,10 @@ def updated(
     service = ServiceModel(model)
     if model.kind == "growth":
         data.histories.check_inspections(detection, model.form.critical_size, size_sd)
-        service = ServiceModel(model, CurvePrior.of(detection), size_sd, _broad_priors(model, data))
+        parts = CurvePrior.of(detection), size_sd, _broad_priors(model, data)
+        service = ServiceModel(model, *parts, tested_sizes=model.tested_sizes(data.tests))
+    if start is not None and set(service.free) - start.chains.keys():
+        start = None  # it was stored before the model had all of these
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the diagnostics carry them
         if reweight and start is not None and (short := _reweighted(start, service, data)):

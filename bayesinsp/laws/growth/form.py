@@ -10,7 +10,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, check_positive
 from bayesinsp.laws.base import Domain
-from bayesinsp.laws.growth.bends import BENDS, bend_knots, departures
+from bayesinsp.laws.growth.bends import BENDS, INNER, bend_knots, departures
 from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.kernel import Drive
 from bayesinsp.laws.growth.scatter import INITIALS, PARIS_RATES, RATES, Rate
@@ -98,8 +98,9 @@ class GrowthForm:
     def domains(self) -> dict[str, Domain]:
         """The law's parameters."""
         exponent = {"exponent": Domain.POSITIVE} if self.kinetics.has_exponent else {}
-        bends = dict.fromkeys(BENDS if self.kinetics.learned else (), Domain.REAL)
-        return exponent | self.rate_scatter.domains | INITIALS[self.initial].domains | bends
+        own = exponent | self.rate_scatter.domains | INITIALS[self.initial].domains
+        bends = {"bend_sd": Domain.POSITIVE} | dict.fromkeys(BENDS, Domain.REAL)
+        return own | bends if self.kinetics.learned else own
 
     @cached_property
     def drive(self) -> Drive:
@@ -122,7 +123,9 @@ class GrowthForm:
         knots, top = bend_knots(self.tested_sizes), self.drive.knots[-1]
         knots = np.append(knots[knots < top - 1e-6], top)
         knots = np.append(knots[0] - 1, knots)
-        bends = np.stack(np.broadcast_arrays(*(parameters.get(name, 0.0) for name in BENDS)), -1)
+        size = parameters.get("bend_sd", 1.0)
+        each = [parameters.get(name, 0.0) * (size if name in INNER else 1.0) for name in BENDS]
+        bends = np.stack(np.broadcast_arrays(*each), axis=-1)
         return Drive(knots, self.drive.level(knots) + bends @ departures(self.tested_sizes, knots))
 
     def _factors(self, sizes: Array) -> Array | float:

@@ -123,15 +123,16 @@ class GrowthLaw(CrackLaw):
 
     @property
     def _curve(self) -> list[Array]:
-        return [self._values[name] for name in ("exponent", *BENDS) if name in self._values]
+        return [
+            self._values[name] for name in ("exponent", "bend_sd", *BENDS) if name in self._values
+        ]
 
-    def kernel(self, form: GrowthForm | None = None) -> Kernel:
-        """Return that of this law's curve, or of the same curve on another piece."""
-        if form is not None:
-            return Kernel(form.bent(self._values), self.column("exponent"))
+    @property
+    def kernel(self) -> Kernel:
         curve = self._curve
         if not self._kept or any(map(operator.is_not, curve, self._kept["curve"])):
-            self._set(_kept={"curve": curve, "kernel": self.kernel(self.form)})
+            kernel = Kernel(self.form.bent(self._values), self.column("exponent"))
+            self._set(_kept={"curve": curve, "kernel": kernel})
         return self._kept["kernel"]
 
     @property
@@ -187,7 +188,7 @@ class GrowthLaw(CrackLaw):
                 level = np.log(load.threshold) - log_stress
                 stop = form.drive.first_crossing(start, level, upwards=False)
         return DamageCohort(
-            kernel=self.kernel(),
+            kernel=self.kernel,
             log_initial_size=start,
             log_failure_size=failure,
             log_stop_size=stop,

@@ -25,6 +25,7 @@ WANDER = ("wander_sd", "wander_length")
 PHASES = np.pi * np.arange(1, WAVES + 1)
 COSINES = np.sqrt(2) * np.cos(np.outer((np.arange(CELLS) + 0.5) / CELLS, PHASES))
 FINEST_READING = 1e-4  # added to the reading error, so that exact curves have a posterior too
+WHITE = 1e-9  # a length that stands for none
 NOISE = {  # the central 95% of their priors
     "reading_sd": (0.001, 0.1),
     "wander_sd": (0.002, 0.15),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -12,6 +12,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import quoted
 from bayesinsp.data import Cracks
+from bayesinsp.laws.growth.bends import BEND_SD
 from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.wander import NOISE
@@ -19,7 +20,7 @@ from bayesinsp.likelihoods.readings.arranging import arrange, check_starts
 from bayesinsp.likelihoods.readings.reduction import EXPONENTS, Readings, Reduction, reduce_readings
 from bayesinsp.likelihoods.readings.setup import Setup
 
-NAMES = ("exponent", *NOISE)
+NAMES = ("exponent", *NOISE, "bend_sd")
 ROUNDS = 10
 GROWN = 50.0  # a chi-square this far above its mean leaves no weight on "no growth"
 
@@ -35,6 +36,9 @@ class Curves:
     exponent_error: float
     exponent_variances: Array  # the squared error, per unit of each noise's variance
     noise: dict[str, float]
+    bend_sd: float
+    bends: Array  # each times `bend_sd`; empty under a fixed law
+    bend_precisions: Array  # from the readings alone
     log_rates: Array
     log_constants: Array  # ln Q, or ln C under the Paris law
     rate_errors: Array
@@ -51,7 +55,7 @@ class Curves:
 
 
 class _Profile:
-    """The restricted likelihood of the log exponent and the logs of the two noises."""
+    """The restricted likelihood of the logarithms of `NAMES`; any bends are integrated out."""
 
     def __init__(self, reduction: Reduction) -> None:
         self.reduction = reduction
@@ -60,35 +64,49 @@ class _Profile:
             reduction.tables["rest"][0].sum(),
         )
         self.ends = reduction.ends[int(reduction.readings.log_start is not None) :]
-        self.spare = reduction.spare.sum()
+        self.spare, readings = reduction.spare.sum(), reduction.readings
+        self.bends = np.array([readings.bends.get(name, 0.0) for name in readings.bending])
+
+    def variances(self, point: Array) -> tuple[float, Array]:
+        return self.reduction.variances(*np.exp(point[1:4]))
 
     def solve(self, projections: Array, variances: Array) -> tuple[Array, Array, Array]:
         """Return each curve's best ends, their precision matrix, and the projections' misfit."""
         weighted = self.ends / variances
         precision = np.einsum("aks,bks->sab", weighted, self.ends)
-        scores = np.einsum("aks,ks->sa", weighted, projections)
+        scores = np.einsum("aks,...ks->...sa", weighted, projections)
         ends = np.linalg.solve(precision, scores[..., None])[..., 0]
-        return ends, precision, projections - np.einsum("aks,sa->ks", self.ends, ends)
+        return ends, precision, projections - np.einsum("aks,...sa->...ks", self.ends, ends)
+
+    def bent(self, point: Array, projections: Array, bends: Array) -> tuple[Array, Array, float]:
+        """Return the best change of these bends, its precision, and the sum of squares left."""
+        variances, prior = self.variances(point)[1], np.exp(-2 * point[4])
+        misfits = self.solve(np.vstack([projections[None], self.reduction.bend_moves]), variances)[
+            2
+        ]
+        sums = np.tensordot(misfits / variances, misfits, ((1, 2), (1, 2)))
+        precision, pull = sums[1:, 1:] + prior * np.eye(len(bends)), sums[0, 1:] + prior * bends
+        change = -np.linalg.solve(precision, pull)
+        return change, precision, sums[0, 0] + prior * bends @ bends + pull @ change
 
     def deviance(self, point: Array) -> float:
-        error, variances = self.reduction.variances(*np.exp(point[1:]))
-        _, precision, misfit = self.solve(self.projections(point[0]), variances)
-        total = np.sum(misfit**2 / variances + self.reduction.used * np.log(variances))
+        error, variances = self.variances(point)
+        _, bending, total = self.bent(point, self.projections(point[0]), self.bends)
+        total += np.sum(self.reduction.used * np.log(variances))
         total += self.rest / error + self.spare * np.log(error)
+        total += np.linalg.slogdet(bending)[1] + 2 * point[4] * len(self.bends)
+        precision = np.einsum("aks,bks->sab", self.ends / variances, self.ends)
         return float(total + np.linalg.slogdet(precision)[1].sum())
 
     def exponent_variance(self, point: Array) -> float:
         """Return the variance of the log exponent, given the noises."""
         if len(self.reduction.nodes) == 1:
             return 0.0
-        variances = self.reduction.variances(*np.exp(point[1:]))[1]
-        misfit = self.solve(self.projections(point[0], 1), variances)[2]
-        return float(1 / (np.sum(misfit**2 / variances) + 1e-6))
+        return 1 / (self.bent(point, self.projections(point[0], 1), 0 * self.bends)[2] + 1e-6)
 
     def errors(self, point: Array) -> Array:
         """Return the likeliest error of each reading."""
-        reduction = self.reduction
-        error, variances = reduction.variances(*np.exp(point[1:]))
+        reduction, (error, variances) = self.reduction, self.variances(point)
         projections = self.projections(np.log(reduction.exponent))
         explained = projections - error / variances * self.solve(projections, variances)[2]
         smooth = [basis @ explained[: basis.shape[1], i] for i, basis in enumerate(reduction.bases)]
@@ -107,16 +125,26 @@ def fit_curves(
     if deviations[0]:
         point[0] = _rough_exponent(readings, means[0], deviations[0])
     errors, width = np.zeros(len(cracks)), 0.05 * bool(deviations[0])
-    profile = _Profile(reduce_readings(readings, errors, np.exp(point[0]), width))
+
+    def reduced(width: float) -> _Profile:
+        return _Profile(
+            reduce_readings(readings, errors, np.exp(point[0]), width, np.exp(point[3]))
+        )
+
+    profile = reduced(width)
     for _ in range(ROUNDS):
         before, point = (point[0], errors), _maximise(profile, point, means, deviations, width)
         width = np.sqrt(1 / (1 / profile.exponent_variance(point) + 4)) if width else 0.0
-        if abs(point[0] - before[0]) > 0.5 * width:  # the errors belong to the new exponent
-            profile = _Profile(reduce_readings(readings, errors, np.exp(point[0]), 0.0))
+        change = profile.bent(point, profile.projections(point[0]), profile.bends)[0].clip(
+            -0.2, 0.2
+        )
+        bends = dict(zip(readings.bending, profile.bends + change, strict=True))
+        readings = replace(readings, bends=bends)
+        if moved := abs(point[0] - before[0]) > 0.5 * width or np.linalg.norm(change) > 0.01:
+            profile = reduced(0.0)  # the errors belong to the new curve
         errors = profile.errors(point)
-        profile = _Profile(reduce_readings(readings, errors, np.exp(point[0]), width))
-        settled = np.std(errors - before[1]) < 0.1 * np.exp(point[1]) + 1e-5
-        if settled and abs(point[0] - before[0]) <= 0.5 * width:
+        profile = reduced(width)
+        if not moved and np.std(errors - before[1]) < 0.1 * np.exp(point[1]) + 1e-5:
             break
     curves = _estimates(setup, profile, point, notes)
     _check_curves(setup, cracks, curves)
@@ -125,7 +153,8 @@ def fit_curves(
 
 def _beliefs(form: GrowthForm, known: Mapping[str, float], given: Beliefs) -> tuple[Array, Array]:
     beliefs: dict[str, tuple[float, float]] = {
-        name: (np.log(ends).mean(), np.ptp(np.log(ends)) / 4) for name, ends in NOISE.items()
+        name: (np.log(ends).mean(), np.ptp(np.log(ends)) / 4 * (name in (*NOISE, *form.domains)))
+        for name, ends in (NOISE | {"bend_sd": BEND_SD}).items()
     }
     beliefs["exponent"] = (0.0, 1e3 * form.kinetics.has_exponent)
     beliefs |= {**given, **{name: (np.log(known[name]), 0.0) for name in NAMES if name in known}}
@@ -159,8 +188,8 @@ def _maximise(
     profile: _Profile, point: Array, means: Array, deviations: Array, width: float
 ) -> Array:
     free = deviations > 0
-    steps = np.minimum([width, 0.5, 0.5], deviations)[free]
-    low, high = np.log([[2 * EXPONENTS[0], 1e-6, 1e-6], [EXPONENTS[1] / 1.5, 10.0, 10.0]])
+    steps = np.minimum([width, 0.5, 0.5, 0.5, 0.5], deviations)[free]
+    low, high = np.log([[2 * EXPONENTS[0], *[1e-6] * 4], [EXPONENTS[1] / 1.5, *[10.0] * 4]])
 
     def moved(offsets: Array) -> Array:
         full = point.copy()
@@ -174,13 +203,13 @@ def _maximise(
     if not free.any():
         return point
     simplex = np.vstack([np.zeros(free.sum()), np.eye(free.sum())])
-    options = {"initial_simplex": simplex, "xatol": 0.03, "fatol": 0.01}
+    options = {"initial_simplex": simplex, "xatol": 0.1, "fatol": 0.01}
     return moved(minimize(deviance, simplex[0], method="Nelder-Mead", options=options).x)
 
 
 def _estimates(setup: Setup, profile: _Profile, point: Array, notes: tuple[str, ...]) -> Curves:
     reduction, exponent = profile.reduction, float(np.exp(point[0]))
-    error, variances = reduction.variances(*np.exp(point[1:]))
+    error, variances = profile.variances(point)
     ends, precision, _ = profile.solve(profile.projections(point[0]), variances)
     covariance, timed = np.linalg.inv(precision), reduction.readings.timed
     at = {name: reduction.spline(name)(point[0]) for name in reduction.tables if "log" in name}
@@ -197,16 +226,20 @@ def _estimates(setup: Setup, profile: _Profile, point: Array, notes: tuple[str, 
         log_starts = log_starts + np.clip(shifts * slopes, -1, 1)
         start_errors = slopes * np.sqrt(np.einsum("sa,sab,sb->s", back, covariance, back))
     variance = profile.exponent_variance(point)
-    by_wander = (profile.exponent_variance(point + np.array([0, 0, 0.005])) - variance) / np.expm1(
+    by_wander = (profile.exponent_variance(point + 0.005 * np.eye(5)[2]) - variance) / np.expm1(
         0.01
     )
+    bending = profile.bent(point, profile.projections(point[0]), profile.bends)[1]
     shares = np.maximum([variance - by_wander, by_wander], 0.0)
     return Curves(
         reduction=reduction,
         exponent=exponent,
         exponent_error=float(np.sqrt(variance)),
         exponent_variances=shares / [error, np.exp(2 * point[2])],
-        noise=dict(zip(NOISE, np.exp(point[1:]), strict=True)),
+        noise=dict(zip(NOISE, np.exp(point[1:4]), strict=True)),
+        bend_sd=float(np.exp(point[4])),
+        bends=profile.bends,
+        bend_precisions=np.maximum(np.diag(bending) - np.exp(-2 * point[4]), 1e-6),
         log_rates=log_rates,
         log_constants=log_rates - setup.log_load(exponent),
         rate_errors=change_error / gains,

@@ -2,7 +2,8 @@
 
 About a curve close to the data, a specimen's readings are linear in its two ends and in its
 wander. They are projected on those few directions, turned so that the wander is independent along
-each. The exponent enters the projections exactly, through a table.
+each. The exponent enters the projections exactly, through a table, and the bends of a learned
+curve linearly. The length of the wander scales each direction's variance, but does not turn it.
 
 What is left over informs the reading error alone. It holds next to nothing about the exponent,
 and in real tests it is not independent, so that its many readings would outvote the rest.
@@ -10,19 +11,24 @@ and in real tests it is not independent, so that its many readings would outvote
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.laws.growth.bends import INNER
+from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.kernel import Drive, Kernel
-from bayesinsp.laws.growth.wander import FINEST_READING, WAVES, wander_basis
+from bayesinsp.laws.growth.wander import FINEST_READING, PHASES, WAVES, damping, wander_basis
 
 MODES = WAVES + 2  # the waves, and the curve's two ends
 COLUMNS = ("log_rate", "log_lead", "log_start_slope", "log_first_slope", "log_second_slope", "rest")
 EXPONENTS = (0.02, 25.0)
-NODES = 49
+NODES, STEP = 49, 1e-3
 SMALLEST_START = 14.0  # an extrapolated start is at most this far, in logs, under the first size
 
 
@@ -38,7 +44,17 @@ class Readings:
     timed: bool  # times were measured, at fixed sizes
     log_start: float | None  # of every crack at time 0, if it is known
     log_end: float  # the size at which a life ends, as far as the tests can show one
-    drive: Drive
+    form: GrowthForm
+    bends: Mapping[str, Any] = field(default_factory=dict)  # of the reference curve, if it has any
+
+    @cached_property
+    def drive(self) -> Drive:
+        return self.form.bent(self.bends)
+
+    @property
+    def bending(self) -> tuple[str, ...]:
+        """The bends that the readings inform."""
+        return INNER if self.form.kinetics.learned else ()
 
     @property
     def first(self) -> Any:
@@ -114,6 +130,9 @@ class Reduction:
     tables: dict[str, Array]
     ends: Array  # how the projections move with each end of the curve
     spectrum: Array  # the variance of the wander along each projection
+    wavenumbers: Array  # squared; that variance is divided by 1 + this * wander_length ** 2
+    bend_moves: Array  # (bends, MODES, specimens): how the projections move with each
+    bend_rates: Array  # (bends, specimens): and the log rates
     used: Array  # 1 where the specimen has enough readings for the projection
     clock: Array  # the time of each end, in units of the time between them
     log_starts: Array  # the reference curves' sizes at time 0
@@ -125,10 +144,10 @@ class Reduction:
         """The number of each specimen's readings beyond its projections."""
         return np.diff(self.readings.edges) - self.used.sum(axis=0)
 
-    def variances(self, reading_sd: float, wander_sd: float) -> tuple[float, Array]:
+    def variances(self, reading_sd: float, wander_sd: float, length: float) -> tuple[float, Array]:
         """Return the variance of a reading's error, and that of each projection."""
         error = reading_sd**2 + FINEST_READING**2
-        return error, error + wander_sd**2 * self.spectrum
+        return error, error + wander_sd**2 * self.spectrum / (1 + self.wavenumbers * length**2)
 
     def spline(self, name: str) -> Any:
         table = self.tables[name]
@@ -146,14 +165,14 @@ class Reduction:
             table = _spline(self.nodes, table).c.swapaxes(0, 1).reshape(-1, table.shape[1])
         else:
             table = np.vstack([np.zeros((3, table.size)), table])
-        modes = np.array([*self.ends, self.spectrum, self.used])
+        modes = np.array([*self.ends, self.spectrum, self.used, self.wavenumbers, *self.bend_moves])
         slopes = self.readings.drive.slopes[self.readings.drive.segment(self.log_starts)]
         return {
             "exponent_nodes": self.nodes,
             "curve_table": table,
             "curve_modes": modes.swapaxes(1, 2).reshape(len(modes), -1),
             "spare": self.spare,
-            "clock": self.clock,
+            "clock": np.vstack([self.clock, self.bend_rates]),
             "log_starts": self.log_starts,
             "start_slopes": slopes + np.zeros_like(self.log_starts),
             "timed": float(self.readings.timed),
@@ -168,8 +187,10 @@ def _spline(nodes: Array, table: Array) -> Any:
     return CubicSpline(nodes, table)
 
 
-def reduce_readings(readings: Readings, errors: Array, exponent: float, width: float) -> Reduction:
-    """Reduce the readings about themselves less `errors`, and about this exponent.
+def reduce_readings(
+    readings: Readings, errors: Array, exponent: float, width: float, length: float = 0.0
+) -> Reduction:
+    """Reduce the readings about themselves less `errors`, this exponent and this length of wander.
 
     `width` is the standard error of the log exponent, or 0 if it is known.
     """
@@ -191,9 +212,14 @@ def reduce_readings(readings: Readings, errors: Array, exponent: float, width: f
     waves = wander_basis(kernel, log_starts, readings.log_end, largest, index, damages)
     design = scales[:, None] * np.column_stack([1 - place, place, waves / gains[index, None]])
     nodes = _nodes(exponent, width)
-    moves = _moves(smooth, chords, progress, np.exp(nodes)) if width else np.zeros((1, len(index)))
-    moves = moves * scales if readings.timed else moves
-    parts, bases = _project(design, residuals, moves, readings)
+    moves = _moves(smooth, chords, progress, [Kernel(smooth.drive, m) for m in np.exp(nodes)])
+    bent, bend_rates = _bend_slopes(smooth, chords, progress, exponent)
+    moves = np.vstack([moves * bool(width), bent]) * (scales if readings.timed else 1.0)
+    spans = np.maximum(largest - log_starts, 1e-6)
+    parts, bases = _project(design, residuals, moves, readings, spans, max(length, 1e-4))
+    parts["projections"], parts["bend_moves"] = np.split(parts.pop("moves"), [len(nodes)])
+    parts["projections"] += parts.pop("residuals")
+    parts["rest"] = np.tile(parts["rest"], (len(nodes), 1))
     tables = _curve_tables(readings, chords, log_starts, exponent, np.exp(nodes))
     return Reduction(
         readings=readings,
@@ -201,6 +227,7 @@ def reduce_readings(readings: Readings, errors: Array, exponent: float, width: f
         nodes=nodes,
         tables=tables | {name: parts.pop(name) for name in ("projections", "rest")},
         clock=clock,
+        bend_rates=bend_rates,
         log_starts=log_starts,
         bases=bases,
         residuals=residuals,
@@ -225,12 +252,11 @@ def _nodes(exponent: float, width: float) -> Array:
     return centre + width * np.sinh(np.linspace(low, high, NODES))
 
 
-def _moves(smooth: Readings, chords: Chords, progress: Array, exponents: Array) -> Array:
-    """Return how each residual changes with the exponent, while the curves keep their ends."""
-    index, moves = smooth.index, np.empty((len(exponents), len(progress)))
+def _moves(smooth: Readings, chords: Chords, progress: Array, kernels: list[Kernel]) -> Array:
+    """Return how each residual changes under other kernels, while the curves keep their ends."""
+    index, moves = smooth.index, np.empty((len(kernels), len(progress)))
     low, high = chords.log_sizes[:, index]
-    for row, exponent in enumerate(exponents):
-        kernel = Kernel(smooth.drive, exponent)
+    for row, kernel in enumerate(kernels):
         top, gains = (values[:, index] for values in chords.gains(kernel))
         if smooth.timed:
             moved = 1 + (kernel.damage(smooth.log_sizes[None]) - top) / gains
@@ -239,6 +265,19 @@ def _moves(smooth: Readings, chords: Chords, progress: Array, exponents: Array) 
             moved = kernel.log_size(top - gains * (1 - progress.clip(0, 1)))
             moves[row] = smooth.log_sizes.clip(low, high) - moved.clip(low, high)
     return moves
+
+
+def _bend_slopes(
+    smooth: Readings, chords: Chords, progress: Array, exponent: float
+) -> tuple[Array, Array]:
+    """Return the derivatives of the residuals, and of the curves' log rates, by each bend."""
+    bends, kernels = smooth.bends, []
+    for name, step in product(smooth.bending, (-STEP, STEP)):
+        drive = smooth.form.bent({**bends, name: bends.get(name, 0.0) + step})
+        kernels.append(Kernel(drive, exponent))
+    moves = _moves(smooth, chords, progress, kernels)
+    rates = np.log([chords.gains(k)[1][0] for k in kernels]).reshape(-1, len(smooth.first))
+    return (moves[1::2] - moves[::2]) / (2 * STEP), (rates[1::2] - rates[::2]) / (2 * STEP)
 
 
 def _curve_tables(
@@ -264,27 +303,27 @@ def _curve_tables(
 
 
 def _project(
-    design: Array, residuals: Array, moves: Array, readings: Readings
+    design: Array, residuals: Array, moves: Array, readings: Readings, spans: Array, length: float
 ) -> tuple[dict[str, Array], list[Array]]:
     count, bases = len(readings.first), []
     pinned = int(readings.log_start is not None)  # the first end cannot move
-    parts = {
-        "projections": np.zeros((len(moves), MODES, count)),
-        "rest": np.zeros((len(moves), count)),
-        "ends": np.zeros((2, MODES, count)),
-        "spectrum": np.zeros((MODES, count)),
-        "used": np.zeros((MODES, count)),
-    }
+    names = "residuals", "spectrum", "wavenumbers", "used"
+    parts: dict[str, Array] = {name: np.zeros((MODES, count)) for name in names}
+    parts |= {"moves": np.zeros((len(moves), MODES, count)), "ends": np.zeros((2, MODES, count))}
+    parts["rest"] = np.zeros(count)
     for specimen in range(count):
         rows = slice(*readings.edges[specimen : specimen + 2])
         basis, columns = np.linalg.qr(design[rows, pinned:])
-        turn, amplitudes, _ = np.linalg.svd(columns[:, -WAVES:])
-        basis, rank = basis @ turn, len(turn)
-        projections = residuals[rows] @ basis
-        parts["projections"][:, :rank, specimen] = projections + moves[:, rows] @ basis
-        parts["rest"][:, specimen] = np.sum((residuals[rows] - basis @ projections) ** 2)
-        parts["ends"][pinned:, :rank, specimen] = columns[:, :-WAVES].T @ turn
-        parts["spectrum"][: len(amplitudes), specimen] = amplitudes**2
-        parts["used"][:rank, specimen] = 1.0
+        sizes = damping(length / spans[specimen])
+        turn = np.linalg.svd(columns[:, -WAVES:] * sizes)[0]
+        basis, at = basis @ turn, (..., slice(len(turn)), specimen)
+        parts["residuals"][at] = projections = residuals[rows] @ basis
+        parts["moves"][at] = moves[:, rows] @ basis
+        parts["rest"][specimen] = np.sum((residuals[rows] - basis @ projections) ** 2)
+        parts["ends"][pinned:][at] = columns[:, :-WAVES].T @ turn
+        powers = (turn.T @ columns[:, -WAVES:]) ** 2
+        lost = powers @ (sizes * PHASES / spans[specimen]) ** 2
+        parts["spectrum"][at], parts["used"][at] = powers.sum(axis=1), 1.0
+        parts["wavenumbers"][at] = lost / (powers @ sizes**2 + 1e-300)
         bases.append(basis)
     return parts, bases

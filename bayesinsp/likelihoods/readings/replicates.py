@@ -1,13 +1,14 @@
 """The last reading that each specimen of a test would have given, under many draws at once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.data import Cracks
 from bayesinsp.laws.growth.kernel import Kernel
-from bayesinsp.laws.growth.wander import wander_basis
+from bayesinsp.laws.growth.wander import damping, wander_basis
 from bayesinsp.likelihoods.readings.arranging import arrange
 from bayesinsp.likelihoods.readings.reduction import Readings
 from bayesinsp.likelihoods.readings.setup import Setup
@@ -30,14 +31,16 @@ def last_readings(
     """
     readings, rates = arrange(setup, cracks, known), np.exp(values["specimen_log_rate"])
     largest = max(cracks.size.max(), 0.0 if setup.specimen else setup.form.critical_size)
-    drive, exponent = setup.tested_form(largest).drive, values.get("exponent", 1.0)
+    form = replace(setup.tested_form(largest), tested_sizes=readings.form.tested_sizes)
+    exponent = values.get("exponent", 1.0)
     starts = np.log(values.get("specimen_initial_size", values.get("initial_size", np.nan)))
-    kernel = Kernel(drive, exponent)
+    kernel = Kernel(form.bent({name: v[:, 0] for name, v in values.items()}), exponent)
     initial = kernel.damage(starts)
     life = np.maximum(kernel.damage(np.full((1, 1), readings.log_end)) - initial, 1e-300)
     wander, errors = rng.standard_normal((2, *rates.shape))
     wander, errors = wander * values["wander_sd"] * life, errors * values["reading_sd"]
-    profile = _wander(Kernel(drive, np.median(exponent)), readings, np.median(starts))
+    typical = Kernel(form.drive, np.median(exponent))
+    profile = _wander(typical, readings, np.median(starts), np.median(values["wander_length"]))
 
     def time_at(log_sizes: Array | float) -> Array:
         gain = kernel.damage(np.atleast_2d(log_sizes)) - initial
@@ -56,11 +59,14 @@ def last_readings(
     return np.exp(np.minimum(sizes + errors, np.log(RUNAWAY * largest)))
 
 
-def _wander(kernel: Kernel, readings: Readings, log_start: float) -> tuple[Array, Array]:
+def _wander(
+    kernel: Kernel, readings: Readings, log_start: float, length: float
+) -> tuple[Array, Array]:
     """Return shares of a typical crack's life, and the deviation of its lead at each."""
     end, top = readings.log_end, readings.drive.knots[-1]
     start = np.array([min(log_start, end - 0.01)])
     damages = kernel.damage(np.linspace(start[0], top, POINTS))
     basis = wander_basis(kernel, start, end, top, np.zeros(POINTS, dtype=np.intp), damages)
+    basis *= damping(length / (top - start[0]))
     life = kernel.damage(np.array([end])) - damages[0]
     return (damages - damages[0]) / life, np.linalg.norm(basis, axis=1) / life

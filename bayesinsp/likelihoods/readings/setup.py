@@ -13,11 +13,14 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, check_positive
 from bayesinsp.data import Cracks, as_cracks
 from bayesinsp.data.summaries import COLUMNS, Summaries
-from bayesinsp.laws.growth.form import GrowthForm
+from bayesinsp.laws.growth.form import KINETICS, GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
+from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import INITIALS, Initial
+from bayesinsp.laws.growth.wander import WANDER
 
 Tests = Cracks | Summaries
+FEWEST_POINTS = 5  # on a specimen's curve, to learn its shape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +75,34 @@ class Setup:
             return replace(self.form, critical_size=largest)
         load = Load(stress_range=piece.stress_range, cycles_per_time=piece.cycles_per_time)
         return replace(self.form, critical_size=largest, geometry=piece.geometry, load=load)
+
+    def tested_sizes(self, cracks: Cracks, known: Mapping[str, float]) -> tuple[float, float]:
+        """Return the least and the greatest size that the tests passed through."""
+        sizes = np.append(cracks.size, self.known_start(known) or cracks.size[0])
+        return float(sizes.min()), float(max(sizes.max(), 1.001 * sizes.min()))
+
+    def tested_law(self, law: GrowthLaw, initial_size: float) -> GrowthLaw:
+        """Return the law of one more specimen; a piece with its own notch starts at this size."""
+        form, values = law.form, dict(law.parameters)
+        if self.specimen is not None:
+            assert form.tested_sizes is not None
+            piece = self.tested_form(form.tested_sizes[1])
+            form = replace(piece, initial="constant", tested_sizes=form.tested_sizes)
+            values["initial_size"] = np.array(initial_size)
+        steady = form.load and replace(form.load, stress_cov=0.0, threshold=0.0, toughness=None)
+        values = {name: v for name, v in values.items() if name in (*form.domains, *WANDER)}
+        return GrowthLaw.from_form(replace(form, load=steady), values, weights=law.weights)
+
+    def check_learnable(self, tests: Tests, known: Mapping[str, float]) -> None:
+        if not self.form.kinetics.learned:
+            return
+        if not isinstance(tests, Cracks) or (self.points(tests, known) >= FEWEST_POINTS).sum() < 2:
+            fixed = [f'"{name}"' for name, each in KINETICS.items() if not each.learned]
+            raise InputError(
+                f"The {self.form.law} law is learned from at least two specimens with "
+                f"{FEWEST_POINTS} readings each, which these tests do not have. Give more "
+                f"readings, or use a fixed law: {', '.join(fixed)}."
+            )
 
     def log_load(self, exponent: ArrayLike) -> Array:
         """Return ln Q less the log of the rate constant: 0, or ln(stress ** m * cycles)."""

@@ -1,6 +1,7 @@
 """Simulated crack growth tests, from the model that is fitted to real ones."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesinsp.data.summaries import Summaries
 from bayesinsp.laws.base import Law
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.wander import wander_basis
+from bayesinsp.laws.growth.wander import damping, wander_basis
 from bayesinsp.likelihoods.readings.setup import Setup, Tests
 
 SOURCE = "simulated tests"
@@ -36,11 +37,11 @@ def simulate_tests(
     law: GrowthLaw, setup: Setup, like: Tests, rng: np.random.Generator, noise: Mapping[str, float]
 ) -> Tests:
     """Return new specimens under a law of one draw, recorded as those of `like` were."""
-    exponent, log_critical = float(law.column("exponent")[0, 0]), np.log(law.form.critical_size)
+    exponent, log_critical = float(law.column("exponent")[0, 0]), np.log(law.critical_size)
     (constants,), (starts,) = draw_specimens(law, setup, len(like.specimens), rng)
     log_rates = constants + setup.log_load(exponent)
     if isinstance(like, Cracks):
-        return _readings(setup, like, exponent, starts, np.exp(log_rates), rng, noise)
+        return _readings(setup, like, law, starts, np.exp(log_rates), rng, noise)
     if like.log_spans is not None and (starts >= log_critical).any():
         raise InputError(
             "A simulated crack starts beyond critical_size, so it has no log span. "
@@ -57,7 +58,7 @@ def simulate_tests(
 def _readings(
     setup: Setup,
     like: Cracks,
-    exponent: float,
+    law: GrowthLaw,
     starts: Array,
     rates: Array,
     rng: np.random.Generator,
@@ -66,7 +67,8 @@ def _readings(
     """Keep the fixed column of `like`. A test ends at its largest size, or the critical size."""
     index, timed, own = like.specimen_index, setup.timed(like), setup.specimen is not None
     largest = like.size.max() if own else max(like.size.max(), setup.form.critical_size)
-    kernel = Kernel(setup.tested_form(largest).drive, exponent)
+    form = replace(setup.tested_form(largest), tested_sizes=law.tested_sizes)
+    kernel = Kernel(form.bent(law.parameters), law.column("exponent"))
     origins = np.zeros(len(rates))
     if own:
         starts, origins = np.log(-_most(index, -like.size)), -_most(index, -like.time)
@@ -83,6 +85,7 @@ def _readings(
     end = top if own else min(top, np.log(setup.form.critical_size))
     basis = wander_basis(kernel, starts, end, top, index, damages)
     waves = noise["wander_sd"] * rng.standard_normal((len(rates), basis.shape[1]))
+    waves *= damping(noise.get("wander_length", 0.0) / np.maximum(top - starts, 1e-6)[:, None])
     lead = np.sum(basis * waves[index], axis=1) / rates[index]
     errors = noise["reading_sd"] * rng.standard_normal(len(index))
     if timed:

@@ -25,6 +25,7 @@ from bayesinsp.inference.graphs.growth.population import (
 from bayesinsp.inference.graphs.parameters import Constants, Data, Tensor, observe
 from bayesinsp.inference.graphs.variables import Link, variable
 from bayesinsp.laws import standard
+from bayesinsp.laws.growth.bends import INNER
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: 
     wander, guide = pt.square(parameters.plain("wander_sd")), data["exponent_guide"]
     precision = 1 / (guide[1] * error + guide[2] * wander)
     log_exponent = parameters.near("exponent", guide[0], precision, logged=True)
-    exponent, e = pt.exp(log_exponent), evidence(data, log_exponent, error, wander)
+    length, bends = pt.square(parameters.plain("wander_length")), _bends(parameters)
+    exponent, e = pt.exp(log_exponent), evidence(data, log_exponent, error, wander, length, *bends)
     start, scores, sign = Latent(None), None, 1 - 2 * timed
     vv, vz, deviance = e.vv, e.vz, e.deviance
     if starts != "known":  # the mean becomes a * u + gain * (v - b * u)
@@ -83,6 +85,18 @@ def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: 
         outputs["specimen_initial_size"] = pt.exp(start.values)
     for name, values in zip(outputs, fused(*outputs.values()), strict=True):
         pm.Deterministic(name, values)
+
+
+def _bends(parameters: Parameters) -> list[Tensor]:
+    """Return by how much each bend of a learned curve differs from the reference curve's."""
+    if "bend_sd" not in parameters.priors:
+        return []
+    size, data, changes = parameters.plain("bend_sd"), parameters.data, []
+    for name in INNER:
+        centre, precision = data[f"{name}_guide"] / size, data[f"{name}_weight"] * size * size
+        bend = size * parameters.near(name, centre, precision, logged=False)
+        changes.append(bend - data[f"{name}_reference"])
+    return changes
 
 
 def _starts(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +19,12 @@ from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.laws.base import Domain, Law
 from bayesinsp.laws.growth import geometry as shapes
+from bayesinsp.laws.growth.bends import BEND_SD, BENDS
 from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Load
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import moments
-from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.laws.growth.wander import NOISE, WANDER, WHITE
 from bayesinsp.likelihoods.readings.replicates import last_readings
 from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
 from bayesinsp.likelihoods.readings.simulation import draw_specimens, simulate_tests
@@ -37,7 +40,8 @@ class GrowthModel(Model):
 
     It is fitted to `Cracks` (readings) or to `Summaries` (one value per specimen). The arguments
     are the keys of a study's `[model]`; `specimen` and `measured` are those of its `[data]`.
-    Readings add `reading_sd` and `wander_sd`, which may also be `known` or have `priors`.
+    Readings add `reading_sd`, `wander_sd` and `wander_length`, which may also be `known` or have
+    `priors`. Without readings, cracks wander only if `wander_sd` is given in one of those.
 
     >>> GrowthModel("power", critical_size=1.6, known={"initial_size": 0.9}).free
     ('exponent', 'log_rate_mean', 'log_rate_sd')
@@ -73,7 +77,9 @@ class GrowthModel(Model):
         self.setup = Setup(self.form, specimen, measured)
         noise = dict.fromkeys(NOISE, Domain.POSITIVE)
         super().__init__(self.form.domains | noise, prior=prior, known=known, priors=priors)
-        self.domains = self.form.domains
+        self.domains = self.form.domains | {
+            name: noise[name] for name in WANDER if name in self.priors
+        }
         if "initial_size" in self.known:
             self.form.check_start(self.known["initial_size"])
 
@@ -91,7 +97,26 @@ class GrowthModel(Model):
             | {"geometry": shapes.geometry_to_plain(piece.geometry, form.critical_size)},
             "measured": self.setup.measured,
             **super().to_dict(),
+            "known": {k: v for k, v in self.known.items() if (k, v) != ("wander_length", WHITE)},
         }
+
+    def as_stored(self, names: Collection[str]) -> GrowthModel:
+        """In format 1 the wander had no length."""
+        model = copy.copy(self)
+        if "specimen_log_rate" in names and "wander_length" not in names:
+            model.known = {"wander_length": WHITE} | self.known
+        return model
+
+    def over(self, tested_sizes: tuple[float, float] | None) -> GrowthModel:
+        """Return the model of the law that readings between these sizes give."""
+        model = copy.copy(self)
+        if tested_sizes is not None:
+            model.form = replace(self.form, tested_sizes=tested_sizes)
+            model.domains = self.domains | dict.fromkeys(WANDER, Domain.POSITIVE)
+        return model
+
+    def tested_sizes(self, data: Any) -> tuple[float, float] | None:
+        return self.setup.tested_sizes(data, self.known) if isinstance(data, Cracks) else None
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> GrowthModel:
@@ -114,6 +139,10 @@ class GrowthModel(Model):
     def _default(self, name: str) -> Prior:
         if name in NOISE:
             return Prior.between(*NOISE[name], Domain.POSITIVE)
+        if name == "bend_sd":
+            return Prior.between(*BEND_SD, Domain.POSITIVE)
+        if name in BENDS:
+            return Prior("Normal", Domain.REAL, {"mu": 0.0, "sigma": 1.0})
         if name == "exponent":
             return Prior.between(*self.form.kinetics.exponents, Domain.POSITIVE)
         if name == "correlation":
@@ -128,6 +157,7 @@ class GrowthModel(Model):
         return Prior.flat(self.domains[name])
 
     def program(self, data: Tests) -> Program:
+        self.setup.check_learnable(data, self.known)
         silent = self.setup.uninformed(data, self.known)
         if missing := [name for name in silent if name not in self.priors]:
             causes = "; ".join(dict.fromkeys(silent[name] for name in missing))
@@ -138,16 +168,19 @@ class GrowthModel(Model):
             )
         if isinstance(data, Cracks):
             return readings_program(self.setup, data, self.known, self.priors_for(data))
-        if unused := [name for name in NOISE if name in self.known or name in self.priors]:
-            raise InputError(f"{unused[0]} describes readings, but there are none. Remove it.")
+        if "reading_sd" in self.known | self.priors:
+            raise InputError("reading_sd describes readings, but there are none. Remove it.")
         return summaries_program(self.setup, data, self.known, self.priors_for(data))
 
     def law(self, values: Values, data: Any = None) -> GrowthLaw:
-        return GrowthLaw.from_form(self.form, self._parameters(values))
+        return GrowthLaw.from_form(
+            self.over(self.tested_sizes(data)).form, self._parameters(values)
+        )
 
     def _parameters(self, values: Values) -> dict[str, Array]:
         given: dict[str, Any] = {**values, **self.known}
-        return {name: _inside(given[name], domain) for name, domain in self.domains.items()}
+        domains = self.form.domains | {name: Domain.POSITIVE for name in WANDER if name in given}
+        return {name: _inside(given[name], domain) for name, domain in domains.items()}
 
     def observations(self, data: Tests) -> Observations:
         """Return one observation per specimen; for readings, the last value that was measured."""
@@ -210,7 +243,7 @@ class GrowthModel(Model):
             return {}
         given = self._parameters(values)
         draws = np.zeros(len(next(iter(values.values()))))
-        law = Law({name: value + draws for name, value in given.items()}, self.domains)
+        law = Law({name: value + draws for name, value in given.items()}, self.form.domains)
         constants, starts = draw_specimens(law, self.setup, len(data.specimens), rng)
         load = self.setup.log_load(given.get("exponent", 1.0)).reshape(-1, 1)
         found = {"specimen_log_rate": constants + load}
@@ -249,10 +282,11 @@ class GrowthModel(Model):
         `parameters` holds those that are not known; for readings, `reading_sd` and `wander_sd` too.
         """
         like, given = self.coerce(like), {**parameters, **self.known}
-        needed = [*self.domains, *(NOISE if isinstance(like, Cracks) else ())]
+        needed = [*self.domains, *(("reading_sd", "wander_sd") if isinstance(like, Cracks) else ())]
         if missing := [name for name in needed if name not in given]:
             raise InputError(f"The simulation also needs {', '.join(missing)}. Give a value.")
-        law = GrowthLaw.from_form(self.form, {name: given[name] for name in self.domains})
+        form = self.over(self.tested_sizes(like)).form
+        law = GrowthLaw.from_form(form, {name: given[name] for name in form.domains})
         return simulate_tests(law, self.setup, like, rng, given)
 
 

@@ -52,7 +52,7 @@ def summaries_program(
             "the summaries were worked out with, or fit the readings."
         )
     data = {f"observed_{name}": values for name, values in observed.items()}
-    stage = Stage(f"{GRAPHS}.growth.population:build", _structure(setup, scatters, priors))
+    stage = Stage(f"{GRAPHS}.growth.population:build", _structure(setup, scatters, priors, *priors))
     program = Program(stages=(stage,), data=data, start={}, outputs={}, notes=tuple(notes))
     return program + _parameters(list(setup.form.domains), known, priors, guesses)
 
@@ -60,9 +60,9 @@ def summaries_program(
 def readings_program(
     setup: Setup, cracks: Cracks, known: Mapping[str, float], priors: Mapping[str, Prior]
 ) -> Program:
-    from bayesinsp.likelihoods.readings.curves import fit_curves
+    from bayesinsp.likelihoods.readings.curves import NAMES, fit_curves
 
-    beliefs = {name: _belief(priors[name]) for name in ("exponent", *NOISE) if name in priors}
+    beliefs = {name: _belief(priors[name]) for name in NAMES if name in priors}
     curves = fit_curves(setup, cracks, known, beliefs)
     count, starts = len(cracks.specimens), _kind_of_start(setup, known)
     scatters = _scatters(setup, ["rates"] + ["starts"] * (starts in ("shared", "random")))
@@ -75,7 +75,7 @@ def readings_program(
         data=curves.reduction.arrays() | _reading_constants(setup, curves),
         start={f"specimen_{name}_offset": np.zeros(count) for name in each},
         outputs=dict.fromkeys(outputs + ["specimen_initial_size"] * (len(each) - 1), (count,)),
-        notes=curves.notes + _exponent_notes(curves, priors),
+        notes=curves.notes + _exponent_notes(curves, priors) + _range_notes(setup, curves, known),
     )
     guesses = _reading_guesses(setup, scatters, curves, priors)
     return program + _parameters([*setup.form.domains, *NOISE], known, priors, guesses)
@@ -90,7 +90,13 @@ def _kind_of_start(setup: Setup, known: Mapping[str, float]) -> str:
 
 
 def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
+    bends, weights = curves.bends, curves.bend_precisions
+    unshrunk = bends * (1 + 1 / (weights * curves.bend_sd**2))
     return {
+        f"{name}_{role}": value
+        for role, values in (("reference", bends), ("guide", unshrunk), ("weight", weights))
+        for name, value in zip(curves.reduction.readings.bending, values, strict=True)
+    } | {
         "log_critical_size": np.log(setup.form.critical_size),
         "log_load": np.array([setup.log_load(0.0), setup.log_load(1.0) - setup.log_load(0.0)]),
         "exponent_guide": np.array([np.log(curves.exponent), *curves.exponent_variances]),
@@ -102,6 +108,10 @@ def _reading_guesses(
 ) -> dict[str, Guess]:
     noise_width = 1 / np.sqrt(len(curves.log_constants) + 1)
     guesses = {name: (curves.noise[name], noise_width) for name in NOISE}
+    guesses |= {
+        "wander_length": (curves.noise["wander_length"], 0.5),
+        "bend_sd": (curves.bend_sd, 0.5),
+    }
     guesses["exponent"] = (curves.exponent, curves.exponent_error)
     guesses |= _guesses(scatters["rates"], curves.log_constants, curves.rate_errors**2, priors)
     if "starts" in scatters:
@@ -116,6 +126,22 @@ def _exponent_notes(curves: Curves, priors: Mapping[str, Prior]) -> tuple[str, .
     return (
         "The readings say little about the exponent, so it rests largely on its prior. Check "
         "priors.exponent, above all if the structure's sizes or stress differ from the tests'.",
+    )
+
+
+def _range_notes(setup: Setup, curves: Curves, known: Mapping[str, float]) -> tuple[str, ...]:
+    low, high = curves.reduction.readings.form.tested_sizes or (0.0, 0.0)
+    start = known.get(
+        "initial_size", known.get("initial_size_mean", np.exp(curves.log_starts.min()))
+    )
+    if not setup.form.kinetics.learned or (
+        start > 0.9 * low and setup.form.critical_size < 1.1 * high
+    ):
+        return ()
+    return (
+        f"The curve was learned between sizes of {low:.3g} and {high:.3g}, but the structure's "
+        "cracks grow outside them. There it is a power law of uncertain slope, which widens the "
+        "plan.",
     )
 
 
