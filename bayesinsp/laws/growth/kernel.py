@@ -107,7 +107,7 @@ class Kernel:
         exponents = np.reshape(exponents, (-1, 1))
         self.drive = drive
         self._powers = 1 - exponents * drive.slopes  # of a in dG/d(ln a), per draw and segment
-        self._densities = np.exp(drive.knots - exponents * drive.levels)[:, 1:]  # at upper knots
+        self._densities = np.exp((drive.knots - exponents * drive.levels)[:, 1:])  # at upper knots
         widths = np.diff(drive.knots)
         pieces = self._densities[:, 1:] * widths[1:]
         pieces *= special.exprel(-self._powers[:, 1:] * widths[1:])

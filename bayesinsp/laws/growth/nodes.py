@@ -68,8 +68,9 @@ class Nodes:
             weights = part * (4 - 3 * part)
             points = np.array(np.broadcast_to(points, (len(points), *part.shape)))
             points[stepped] = step + side * part**2 * (2 - part)
-        scores = _scores(points, len(points))
-        weights *= np.exp(-(scores**2).sum(axis=0) * (1 - _widening(len(points)) ** -2) / 2)
+        axes = max(len(points), 2 * bool(minor))
+        scores = _scores(points, axes)
+        weights *= np.exp(-(scores**2).sum(axis=0) * (1 - _widening(axes) ** -2) / 2)
         rest = np.broadcast_to(special.ndtri(rest.clip(1e-9, 1 - 1e-9)), (minor, *weights.shape))
         return cls(np.concatenate([scores, rest]), weights / weights.sum(axis=1, keepdims=True))
 

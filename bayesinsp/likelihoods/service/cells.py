@@ -26,6 +26,7 @@ DEPTH = 16.0  # sizes are spanned to this far under the largest, in their logari
 FRACTIONS = np.concatenate([[1e-6, 3e-4, 0.003, 0.012], np.linspace(0.03, 1 - 1e-12, 20)])
 ERRORS = np.array([-7.0, -4.0, -2.0, -0.7, 0.7, 2.0, 4.0, 7.0])
 FEW_CELLS = 20  # with fewer, they follow the density of the pace too, and so serve one draw only
+FINE_ERRORS = 2 * np.sinh(np.linspace(-1.9, 1.9, 11))
 EVEN_SHARE = 0.15  # of the cells, which stay where the previous pass had them
 
 
@@ -87,13 +88,7 @@ class Weighing:
         low = np.minimum(low, high)
         if count == 1:
             return Cells.of(np.concatenate([low, high], -1), 0 * low, 0 * low)
-        edges = np.sort(self._first_edges().clip(low, high))
-        few = count < FEW_CELLS
-        for wanted in [32] * (int(spells.pins > 1) + (any(spells.found) and not few)) + [count]:
-            logs = self._log_weights(edges)
-            if few and not spells.pins:
-                logs = logs + np.maximum(self.cohort.log_density(edges), NO_CHANCE)
-            edges = _placed(edges, logs, wanted)
+        edges = self._edges(count, low, high)
         if self._threshold is None and (jumps := self.detection.jumps()).size:
             cuts = [self.pace_to(sizes[:, None], spells.ages[None, None]) for sizes in jumps.T]
             edges = np.sort(_joined(edges, *cuts).clip(low, high))
@@ -146,6 +141,20 @@ class Weighing:
         """Return the deviation of a measured size about its path."""
         blurs = self.cohort.blur[..., None, None] * self.spells.sizes[:, at, None]
         return np.hypot(self.size_sd or 0.0, blurs)
+
+    def _edges(self, count: int, low: Array, high: Array) -> Array:
+        spells, few = self.spells, count < FEW_CELLS
+        if few and spells.pins:  # the nodes have seen to all but the last measured size
+            at = int(np.flatnonzero(spells.measured)[-1])
+            near = spells.sizes[:, at, None] + self._error(at) * FINE_ERRORS
+            return self.pace_to(near, spells.ages[None, None, :, at, None]).clip(low, high)
+        edges = np.sort(self._first_edges().clip(low, high))
+        for wanted in [32] * (any(spells.found) + int(spells.pins > 1)) + [count]:
+            logs = self._log_weights(edges)
+            if few:
+                logs = logs + np.maximum(self.cohort.log_density(edges), NO_CHANCE)
+            edges = _placed(edges, logs, wanted)
+        return edges
 
     def _first_edges(self) -> Array:
         """Return paces that span the sizes at the last inspection, and bracket measured ones."""

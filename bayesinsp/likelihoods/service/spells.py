@@ -24,7 +24,8 @@ from bayesinsp.likelihoods.service.nodes import fitted_nodes
 LONE_CELLS, CELLS = 96, 40  # over the pace: for a single unit, and for each of many
 FINE_NODES, KINKED_NODES, PLAIN_NODES = 450, 150, 40  # at least, over one score
 LATTICE, FINE_LATTICE = 610, 6765  # over more
-WAVE_NODES, WAVE_CELLS, ALL_NODES = 12, 12, 4096  # where cracks wander; the last over all the draws
+WAVE_NODES, WAVE_CELLS = 8, 12  # where cracks wander
+EXACT_NODES, SAMPLED_NODES = 4096, 384  # at least, over all the draws of such a forecast
 Failing = tuple[slice, np.ndarray, Array]  # draws, spells, and their (draws, spells, intervals)
 
 
@@ -115,7 +116,7 @@ class GrowthSpells(Spells):
         total, shared = float(law.overhead), _shares_paths(law)
         for group, nodes, count in self._rules(law, intervals > 0):
             paths = 0 if shared else count * (3 + 4 * len(group.found)) + 2 * intervals
-            total += len(group.index) * nodes * (count + 2 + 3 * intervals + paths + 8 * law.waves)
+            total += len(group.index) * nodes * (count + 2 + 3 * intervals + paths + 50 * law.waves)
         return total
 
     def log_likelihood(self, law: CrackLaw) -> Array:
@@ -166,9 +167,10 @@ class GrowthSpells(Spells):
                 nodes = max(nodes, FINE_NODES if fine else KINKED_NODES if kinked else PLAIN_NODES)
             cells = CELLS if scatter.axes else LONE_CELLS
             if law.waves:
-                least = WAVE_NODES * (4 if group.pins > 1 else 1) * (1 + 3 * scatter.axes)
-                nodes = max(least, 0 if group.pins else nodes, ahead * ALL_NODES // law.draws)
-                nodes, cells = nodes if ahead else max(nodes, 2 * WAVE_NODES), WAVE_CELLS
+                least = WAVE_NODES * (2, 1, 6)[min(group.pins, 2)] * (1 + 3 * scatter.axes)
+                spread = (EXACT_NODES if law.exact else SAMPLED_NODES) // law.draws
+                nodes = max(least, 0 if group.pins else nodes, spread if ahead else 3 * WAVE_NODES)
+                cells = WAVE_CELLS
             weighed = any(group.measured) or (len(group.found) > 0 and not sharp)
             yield group, nodes, cells if weighed and not group.failed else 1
 
