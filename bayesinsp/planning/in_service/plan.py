@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import NotApplicableError, check_choice
 from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.core.text import counted
 from bayesinsp.laws.base import LifeLaw
-from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE
+from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE, Spell
+from bayesinsp.likelihoods.service.spells import GrowthSpells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +58,10 @@ class ServicePlan(Result):
     times: Array  # in service, at the last record
     ages: Array  # of the detail in place, which a repair renews
     figures: Mapping[str, Array]
+    notes: tuple[str, ...]  # what lies outside the law's tested range
     _draw_survival: Array | None
+    _spells: tuple[Spell, ...]  # each unit's present one
+    _size_sd: float | None
 
     @property
     def in_service(self) -> int:
@@ -108,14 +114,39 @@ class ServicePlan(Result):
         keys = np.array(self.units), self.figures["next_interval"], -risks, np.array(groups)
         return np.lexsort(keys)
 
+    def size_forecast(self, unit: str) -> xr.DataArray:
+        """Return the probability that a unit's crack has reached each size by each time in service."""
+        import xarray as xr
+
+        check_choice("unit", unit, self.units)
+        at, law = self.units.index(unit), self.law
+        if not isinstance(law, CrackLaw) or self.statuses[at] == FAILED:
+            raise NotApplicableError("Only a surviving unit under a growth law has future sizes.")
+        spell, law = self._spells[at], law if law.exact else law.thinned(200)
+        readings = np.reshape([seen for seen in spell.inspections if seen.size], (-1, 3)).T
+        lives = [self.figures[name][at] for name in ("remaining_life_upper", "remaining_life")]
+        ahead = np.linspace(0, min(1.1 * lives[0], 4 * lives[1], 10 * law.typical_life()), 31)
+        least = readings[2].min() / 1.5 if readings.size else law.critical_size / 100
+        sizes = np.geomspace(least, law.critical_size, 41)
+        grid = [each.reshape(1, -1) for each in np.meshgrid(ahead, sizes)]
+        parts = GrowthSpells([spell], self._size_sd).failing(law, *grid)
+        reached = law.mean(np.concatenate([part for *_, part in parts])).reshape(len(sizes), -1)
+        seen = {
+            "reading_times": readings[0] + self.times[at] - spell.end,
+            "reading_sizes": readings[2],
+        }
+        return xr.DataArray(reached, {"size": sizes, "time": self.times[at] + ahead}, attrs=seen)
+
     def describe(self) -> str:
         if self.next_interval is None:
-            return "No unit is left in service: each has failed or is cracked."
+            return " ".join(
+                ["No unit is left in service: each has failed or is cracked.", *self.notes]
+            )
         summary = (
             f"The {counted(self.in_service, 'unit')} in service may run {self.next_interval:.4g} "
             f"from the last records, at reliability {self.reliability:.6g}."
         )
-        return " ".join([summary, *self.doubts])
+        return " ".join([summary, *self.doubts, *self.notes])
 
     def to_frame(self) -> pd.DataFrame:
         """Return the units, ranked by risk. `due` is a total time in service."""

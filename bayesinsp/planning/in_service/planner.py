@@ -11,7 +11,7 @@ from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array, frozen
 from bayesinsp.core.errors import TrustWarning, check_positive, check_probability
 from bayesinsp.core.result import TARGET_ERROR
-from bayesinsp.data import as_findings
+from bayesinsp.data import Findings, as_findings
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -66,9 +66,22 @@ def service_plan(
         else:
             histories.lifetimes()
         plan = _Search(law, histories, size_sd, reliability, service_life).best(law)
-    for doubt in plan.doubts:
-        warnings.warn(doubt, TrustWarning, stacklevel=2)
+    for message in (*plan.doubts, *plan.notes):
+        warnings.warn(message, UserWarning if message in plan.notes else TrustWarning, stacklevel=2)
     return plan
+
+
+def _untested(law: LifeLaw, findings: Findings, size_sd: float | None) -> tuple[str, ...]:
+    if not isinstance(law, CrackLaw) or law.tested_sizes is None:
+        return ()
+    (low, high), margin = law.tested_sizes, 2 * (size_sd or 0.0)
+    outside = (findings.size < low - margin) | (findings.size > high + margin)
+    if not (rows := np.flatnonzero(outside & (findings.result != "failed"))).size:
+        return ()
+    return (
+        f"{findings.place(*rows)}: the size lies outside those that were tested, {low:.3g} to "
+        f"{high:.3g}, so its forecast rests on the law's form and not on the tests. Test such sizes.",
+    )
 
 
 class _Search:
@@ -145,7 +158,10 @@ class _Search:
             times=frozen(histories.times),
             ages=frozen([histories.spells[at].end for at in histories.current]),
             figures={name: frozen(values) for name, values in figures.items()},
+            notes=_untested(law, histories.findings, self.spells.size_sd),
             _draw_survival=survival,
+            _spells=tuple(histories.spells[at] for at in histories.current),
+            _size_sd=self.spells.size_sd,
         )
 
 
