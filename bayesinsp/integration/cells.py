@@ -24,8 +24,12 @@ WIDEST = 0.125  # of a sampled cell, in scores
 
 def between(low: Array, high: Array) -> Array:
     """Return the probability between two scores; 0 where they are the wrong way round."""
+    low, high = np.broadcast_arrays(low, high)
+    result, some = np.zeros(low.shape), high > low
+    low, high = low[some], high[some]
     side = np.where(low > 0, -1.0, 1.0)
-    return np.maximum(side * (special.ndtr(side * high) - special.ndtr(side * low)), 0.0)
+    result[some] = side * (special.ndtr(side * high) - special.ndtr(side * low))
+    return result
 
 
 def probabilities(scores: Array) -> Array:

@@ -14,6 +14,7 @@ from bayesinsp.integration.intervals import NO_CHANCE, Intervals, Mesh, Sums
 from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.paths import Cohort, Paths
 from bayesinsp.laws.inspection.detection import DetectionLaw
+from bayesinsp.laws.standard import NORMAL
 
 TABLE_POINTS = 160
 TABLE_REACH = 12.0  # the miss probability is tabulated to within exp(-this) of the end of life
@@ -49,7 +50,12 @@ class ThresholdIntervals(Intervals):
             return result
 
         sums = Sums(self.pooled(special.ndtr(cohort.scores(seen))), spread(failing))
-        if timed:
+        if timed and isinstance(cohort, DamageCohort) and cohort.noise is NORMAL:
+            shift = cohort.rate_spread[..., None]  # the partial mean of a lognormal life
+            lives = np.minimum(cohort.paths_at(-shift / 2).lives, 1e200)
+            served = lives * between(low + shift, high + shift)
+            sums = replace(sums, failed_age=spread(np.minimum(served, failing * ends[gaps])))
+        elif timed:
             lives = mean_lives(cohort, *np.broadcast_arrays(low, np.maximum(low, high)))
             sums = replace(sums, failed_age=spread(failing * np.fmin(lives, ends[gaps])))
         if ages is None:
