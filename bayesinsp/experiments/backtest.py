@@ -32,7 +32,7 @@ ERRORS, ERROR_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """`forecasts` has a row for each. Its `probability` is that of growing as fast as the crack did.
+    """`forecasts` has a row for each, with the `probability` of growing as fast as the crack did.
 
     That is uniform if the law is right. A forecast runs to `critical_size`, or to a specimen's last
     reading if it stopped short.

@@ -16,7 +16,7 @@ from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.laws.growth.wander import NOISE, WANDER
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
 from bayesinsp.likelihoods.readings.simulation import SOURCE, simulate_tests
 
@@ -54,7 +54,10 @@ class Truth:
         noise = {name: model.known[name] for name in NOISE if name in model.known}
         wanted = GrowthLaw if isinstance(model, GrowthModel) else LifetimeLaw
         if isinstance(given, wanted) and given.draws == 1 and family is None:
-            return cls(given, noise)
+            own = {
+                name: float(given.parameters[name]) for name in WANDER if name in given.parameters
+            }
+            return cls(given, noise | own)
         if not isinstance(given, Mapping):
             raise InputError(
                 f"truth is {given!r}. Give a table of parameters, or (without truth_family) a "
@@ -72,9 +75,11 @@ class Truth:
             check_positive(f"truth.{name}", given[name], or_zero=True)
             noise[name] = float(given[name])
         rest = {name: value for name, value in given.items() if name not in NOISE}
-        return cls(
-            GrowthLaw.from_form(form, _values(rest, model.known, form.domains, family)), noise
-        )
+        wander = {
+            name: noise[name] for name in WANDER if noise.get("wander_sd") and noise.get(name)
+        }
+        values = _values(rest, model.known, form.domains, family) | wander
+        return cls(GrowthLaw.from_form(form, values), noise)
 
 
 def _values(
@@ -125,7 +130,7 @@ class GrowthCampaign:
     layout: Cracks | Summaries
 
     def __post_init__(self) -> None:
-        missing = [name for name in NOISE if name not in self.truth.noise]
+        missing = [name for name in ("reading_sd", "wander_sd") if name not in self.truth.noise]
         if isinstance(self.layout, Cracks) and missing:
             raise InputError(
                 f"truth lacks {' and '.join(missing)}, which simulated crack readings need. Give "
@@ -144,7 +149,7 @@ def growth_layout(model: GrowthModel, truth: Truth, tests: int, like: Any) -> Cr
         columns = [name for name in COLUMNS if getattr(like, name) is not None]
     elif isinstance(like, Cracks):
         return _repeated(like, tests)
-    elif truth.noise or {"exponent", "initial_size"} & {*model.free}:
+    elif "reading_sd" in truth.noise or {"exponent", "initial_size"} & {*model.free}:
         times = truth.law.typical_life() * np.arange(1, READINGS + 1) / READINGS
         sizes = model.form.critical_size * np.linspace(0.1, 1, READINGS * tests)
         names = np.repeat(np.arange(1, tests + 1), READINGS).astype(str)

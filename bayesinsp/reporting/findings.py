@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.inference.fitting import Fit
+from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE
 from bayesinsp.planning.in_service import ServicePlan
 from bayesinsp.planning.in_service.surprise import SIGNIFICANCE, Surprise
@@ -25,8 +27,9 @@ from bayesinsp.reporting.blocks import (
     Text,
 )
 from bayesinsp.reporting.dispatch import draw
+from bayesinsp.reporting.forecasts import draw_unit
 
-MOST_ROWS, MOST_NAMED = 15, 5
+MOST_ROWS, MOST_NAMED, MOST_DRAWN = 15, 5, 5
 BEFORE, AFTER = "Tests alone", "With the findings"
 
 
@@ -58,6 +61,10 @@ def findings_chapter(
                 (7.0, 1.6 + 0.22 * min(len(leading.units), MOST_ROWS)),
             )
         )
+    cracked = [leading.units[at] for at in leading.ranking if leading.statuses[at] == CRACKED]
+    for unit in cracked[: MOST_DRAWN * isinstance(leading.law, CrackLaw)]:
+        caption = f"The crack in unit {quoted(unit)}, if it is not repaired."
+        blocks.append(Plot(caption, partial(draw_unit, leading, unit, labels=labels)))
     if len(plans) > 1:
         rows = [[style.METHOD_NAMES[method], _interval(plan)] for method, plan in plans.items()]
         blocks.append(
@@ -84,7 +91,7 @@ def findings_chapter(
 
 def cautions(plan: ServicePlan, check: Surprise | None) -> list[str]:
     """Return what a planner must not overlook."""
-    lines = []
+    lines = list(plan.notes)
     if check is not None and check.contradicts:
         lines.append(
             f"The findings contradict the tests: {_contradiction(check)} The model itself is in "

@@ -1,20 +1,14 @@
 """Pictures of what a crack will do: its rate, one unit's future, and how such forecasts fared."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from scipy.special import ndtri
 
 from bayesinsp.experiments.backtest import DUE, OUTSIDE, Backtest
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.likelihoods.readings.reduction import Readings
 from bayesinsp.planning.in_service import ServicePlan
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayesinsp.reporting.blocks import Axes, Block, Labels, Plot, Text
 
 BLUE, ORANGE, GREY = style.PALETTE[0], style.PALETTE[1], style.PALETTE[-1]
 SECANTS, MOST_SPECIMENS = 20, 100
@@ -40,8 +34,10 @@ def draw_growth_rate(law: GrowthLaw, readings: Readings, axes: Axes, labels: Lab
         np.sqrt(edges[1:] * edges[:-1]),
         np.quantile(rates, [0.05, 0.5, 0.95], axis=0),
     )
-    axes.fill_between(sizes, low, high, **style.BAND | {"alpha": 0.3}, label="90% credible band")
-    axes.plot(sizes, median, **style.line("bayes") | {"linewidth": 1}, label="Median specimen")
+    axes.fill_between(
+        sizes, low, high, color=BLUE, alpha=0.3, linewidth=0, label="90% credible band"
+    )
+    axes.plot(sizes, median, color=BLUE, linewidth=1, label="Median specimen")
     unit = labels.size_unit and labels.time_unit and f"{labels.size_unit}/{labels.time_unit}"
     axes.set(xscale="log", yscale="log", xlabel=style.axis_label("Crack size", labels.size_unit))
     axes.set_ylabel(style.axis_label("Growth rate, da/dN", unit))
@@ -49,9 +45,17 @@ def draw_growth_rate(law: GrowthLaw, readings: Readings, axes: Axes, labels: Lab
     axes.legend(frameon=False, loc="upper left")
 
 
-def draw_backtest(test: Backtest, axes: Axes, labels: Labels) -> None:
-    from scipy.special import ndtri
+def backtest_blocks(test: Backtest, labels: Labels) -> list[Block]:
+    together = f" They were left out {test.left_out} at a time." * (test.left_out > 1)
+    verdict = "That is a clear miss." if test.missed else "That is no clear miss."
+    caption = "Back-test: where each specimen's real growth fell in its forecast. Low is too early."
+    return [
+        Text(f"{test.describe()}{together} {verdict}"),
+        Plot(caption, lambda axes: draw_backtest(test, axes, labels)),
+    ]
 
+
+def draw_backtest(test: Backtest, axes: Axes, labels: Labels) -> None:
     ticks = np.array([0.001, DUE, OUTSIDE / 2, 0.5, 1 - OUTSIDE / 2, 0.999])
     axes.axhspan(*ndtri(ticks[[2, 4]]), **style.BAND, label="90% interval")
     axes.axhline(ndtri(DUE), color=ORANGE, linestyle="--", linewidth=1, label="99% due time")

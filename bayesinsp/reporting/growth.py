@@ -1,6 +1,5 @@
 """The chapter on crack growth: the tests, their curves, and what a new crack will do."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,11 +10,11 @@ from bayesinsp.core.text import counted
 from bayesinsp.data import Cracks
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.growth.model import GrowthModel
-from bayesinsp.laws.growth.geometry import Load
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
+from bayesinsp.reporting.forecasts import draw_growth_rate
 
 MOST_SPECIMENS, MOST_POINTS = 100, 4_000  # in one picture
 FAN_UNITS = 8_000
@@ -43,7 +42,7 @@ def growth_chapter(
                 lambda axes: draw_fan(law, axes, labels),
             )
         )
-    return Chapter("Crack growth", blocks, assumptions=_assumptions(model, fit, curves))
+    return Chapter("Crack growth", blocks, assumptions=_assumptions(model, law, fit, curves))
 
 
 def specimens_table(fit: Fit) -> pd.DataFrame:
@@ -58,17 +57,15 @@ def specimens_table(fit: Fit) -> pd.DataFrame:
 
 def _differs(model: GrowthModel) -> bool:
     load = model.form.load
-    return model.setup.specimen is not None or (load is not None and load != _steady(load))
-
-
-def _steady(load: Load) -> Load:
-    return replace(load, stress_cov=0.0, threshold=0.0, toughness=None)
+    steady = load is None or not (load.stress_cov or load.threshold or load.toughness)
+    return model.setup.specimen is not None or not steady
 
 
 def _readings_blocks(
     model: GrowthModel, fit: Fit, curves: FittedCurves, labels: Labels
 ) -> list[Block]:
     count = len(curves.log_rates)
+    law = model.setup.tested_law(fit.law.thinned(1_000), np.exp(np.median(curves.log_starts)))
     shown = f" The first {MOST_SPECIMENS} specimens are shown." if count > MOST_SPECIMENS else ""
     fixed = (
         "Times were read at fixed sizes"
@@ -86,7 +83,11 @@ def _readings_blocks(
         ),
         Plot(
             "The size of the crack in a new specimen under the same test, over the tested ones.",
-            lambda axes: draw_specimen_fan(model, fit.law, curves, axes, labels),
+            lambda axes: draw_specimen_fan(law, curves, axes, labels),
+        ),
+        Plot(
+            "The rate of growth against size, under the same test.",
+            lambda axes: draw_growth_rate(law, curves.readings, axes, labels),
         ),
         Plot(
             "Residuals: how much earlier than its curve each crack had its size. Cracks wander, "
@@ -97,9 +98,14 @@ def _readings_blocks(
     ]
 
 
-def _assumptions(model: GrowthModel, fit: Fit | None, curves: FittedCurves | None) -> list[str]:
+def _assumptions(
+    model: GrowthModel, law: GrowthLaw, fit: Fit | None, curves: FittedCurves | None
+) -> list[str]:
     lines = [
-        "Each unit keeps one rate of crack growth all its life, from its initial size at age 0."
+        "Each crack starts from its initial size at age 0, and wanders about its own curve."
+        if law.waves
+        else "Each crack starts from its initial size at age 0, and follows its curve exactly. "
+        "Real cracks wander, so their remaining lives scatter more: fit readings, or give wander_sd."
     ]
     load = model.form.load
     if load is not None and load.design is not None:
@@ -170,19 +176,11 @@ def draw_fan(law: GrowthLaw, axes: Axes, labels: Labels) -> None:
     axes.legend(frameon=False, loc="lower right")
 
 
-def draw_specimen_fan(
-    model: GrowthModel, law: GrowthLaw, curves: FittedCurves, axes: Axes, labels: Labels
-) -> None:
-    readings, form, values = curves.readings, law.form, dict(law.parameters)
-    if model.setup.specimen is not None:
-        form = model.setup.tested_form(float(np.exp(readings.log_sizes.max())))
-        form = replace(form, initial="constant")
-        values["initial_size"] = np.exp(np.median(curves.log_starts))
-    form = replace(form, load=form.load and _steady(form.load))
+def draw_specimen_fan(law: GrowthLaw, curves: FittedCurves, axes: Axes, labels: Labels) -> None:
     for rows in _shown(curves):
-        sizes = np.exp(readings.log_sizes[rows])
-        axes.plot(readings.times[rows], sizes, color=GREY, linewidth=0.5, alpha=0.6)
-    draw_fan(GrowthLaw.from_form(form, {name: values[name] for name in form.domains}), axes, labels)
+        sizes = np.exp(curves.readings.log_sizes[rows])
+        axes.plot(curves.readings.times[rows], sizes, color=GREY, linewidth=0.5, alpha=0.6)
+    draw_fan(law, axes, labels)
 
 
 def draw_residuals(curves: FittedCurves, axes: Axes, labels: Labels) -> None:

@@ -80,7 +80,7 @@ def sensitivity_chapter(refits: Mapping[str, Refit], scores: Scores, labels: Lab
                 (7.0, 1.0 + 0.3 * len(refits)),
             )
         )
-    blocks += [_scores(table, found) for table, found in scores.items() if found]
+    blocks += [scores_grid(SUBJECTS[table], found) for table, found in scores.items() if found]
     if any(scores.values()):
         blocks.append(
             Text(
@@ -144,7 +144,7 @@ def _decisions(refits: Mapping[str, Refit], out: set[str], labels: Labels) -> Gr
     return Grid("The decision under each family and prior.", header, rows, brief=True)
 
 
-def _scores(table: str, found: Mapping[str, Score]) -> Grid:
+def scores_grid(subject: str, found: Mapping[str, Score]) -> Grid:
     rows = [
         (
             name,
@@ -155,7 +155,7 @@ def _scores(table: str, found: Mapping[str, Score]) -> Grid:
         for name, score in sorted(found.items(), key=lambda item: item[1].gap)
     ]
     header = ("Model", "elpd", "Behind the best", "Pareto k over 0.7")
-    return Grid(f"Leave-one-out comparison on the {SUBJECTS[table]}.", header, rows)
+    return Grid(f"Leave-one-out comparison on the {subject}.", header, rows)
 
 
 def _draw(refits: Mapping[str, Refit], out: set[str], key: str, axes: Axes, labels: Labels) -> None:

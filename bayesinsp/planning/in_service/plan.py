@@ -115,7 +115,7 @@ class ServicePlan(Result):
         return np.lexsort(keys)
 
     def size_forecast(self, unit: str) -> xr.DataArray:
-        """Return the probability that a unit's crack has reached each size by each time in service."""
+        """Return the probability that a unit's crack has reached each size by each total time."""
         import xarray as xr
 
         check_choice("unit", unit, self.units)

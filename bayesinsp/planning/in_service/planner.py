@@ -80,7 +80,7 @@ def _untested(law: LifeLaw, findings: Findings, size_sd: float | None) -> tuple[
         return ()
     return (
         f"{findings.place(*rows)}: the size lies outside those that were tested, {low:.3g} to "
-        f"{high:.3g}, so its forecast rests on the law's form and not on the tests. Test such sizes.",
+        f"{high:.3g}, so its forecast rests on the law's form and not on the tests.",
     )
 
 
