@@ -11,6 +11,7 @@ import numpy as np
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.growth.bends import BENDS
 from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE
 from bayesinsp.planning.in_service import ServicePlan
 from bayesinsp.planning.in_service.surprise import SIGNIFICANCE, Surprise
@@ -77,7 +78,7 @@ def findings_chapter(
             Panels(
                 "The posterior before and after the findings.",
                 lambda figure: _draw_posteriors(before, after, figure),
-                (7.0, 0.5 + 2.2 * math.ceil(len(after.specification.free) / 3)),
+                (7.0, 0.5 + 2.2 * math.ceil(len(_named_parameters(before, after)) / 3)),
             )
         )
     if check is not None:
@@ -194,7 +195,7 @@ def _comparison(
     summaries = before.summary(), after.summary()
     rows = [
         [name, *(_spread(summary[name]) for summary in summaries)]
-        for name in after.specification.free
+        for name in _named_parameters(before, after)
     ]
     if earlier is not None:
         rows.append(["The fleet's next interval", _interval(earlier), _interval(plan)])
@@ -203,6 +204,11 @@ def _comparison(
         rows.append([label, show(change.before), show(change.after)])
     caption = "Before and after: each parameter's median and central 95%, and the plans"
     return Grid(caption, ["", BEFORE, AFTER], rows, brief=True)
+
+
+def _named_parameters(before: Fit, after: Fit) -> list[str]:
+    """The bends of a learned curve mean little one by one."""
+    return [k for k in after.specification.free if k in before.chains and k not in BENDS]
 
 
 def _spread(summary: Mapping[str, float]) -> str:
@@ -225,7 +231,7 @@ _DECISIONS = {
 
 
 def _draw_posteriors(before: Fit, after: Fit, figure: Figure) -> None:
-    names = after.specification.free
+    names = _named_parameters(before, after)
     columns = min(len(names), 3)
     for place, name in enumerate(names, 1):
         axes = style.prepared(figure.add_subplot(math.ceil(len(names) / columns), columns, place))

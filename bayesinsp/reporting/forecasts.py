@@ -41,7 +41,11 @@ def draw_growth_rate(law: GrowthLaw, readings: Readings, axes: Axes, labels: Lab
     unit = labels.size_unit and labels.time_unit and f"{labels.size_unit}/{labels.time_unit}"
     axes.set(xscale="log", yscale="log", xlabel=style.axis_label("Crack size", labels.size_unit))
     axes.set_ylabel(style.axis_label("Growth rate, da/dN", unit))
-    style.log_ticks(axes.xaxis, "all" if edges[-1] < 8 * edges[0] else (1, 3))
+    if edges[-1] < 4 * edges[0]:
+        axes.set_xscale("linear")
+    else:
+        style.log_ticks(axes.xaxis, (1, 2, 5))
+    style.log_ticks(axes.yaxis, (1, 3))
     axes.legend(frameon=False, loc="upper left")
 
 
@@ -82,7 +86,9 @@ def draw_unit(plan: ServicePlan, unit: str, axes: Axes, labels: Labels) -> None:
     if np.isfinite(due := plan.times[at] + plan.figures["next_interval"][at]):
         axes.axvline(due, color=ORANGE, linestyle="--", label=f"Due at {style.due(due)}")
     start = np.min(readings[0], initial=times[0])
-    axes.set(xlim=(start - 0.03 * (times[-1] - start), times[-1]), ylim=(0, 1.06 * sizes[-1]))
+    axes.set(
+        xlim=(start - 0.03 * (times[-1] - start), times[-1]), ylim=(sizes[0], 1.03 * sizes[-1])
+    )
     axes.set_xlabel(style.axis_label("Time in service", labels.time_unit))
     axes.set_ylabel(style.axis_label("Crack size", labels.size_unit))
     axes.legend(frameon=False, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=8)

@@ -105,7 +105,8 @@ def _assumptions(
         "Each crack starts from its initial size at age 0, and wanders about its own curve."
         if law.waves
         else "Each crack starts from its initial size at age 0, and follows its curve exactly. "
-        "Real cracks wander, so their remaining lives scatter more: fit readings, or give wander_sd."
+        "Real cracks wander, so their remaining lives scatter more: fit readings, or give "
+        "wander_sd."
     ]
     load = model.form.load
     if load is not None and load.design is not None:

@@ -122,11 +122,11 @@ class ServicePlan(Result):
         at, law = self.units.index(unit), self.law
         if not isinstance(law, CrackLaw) or self.statuses[at] == FAILED:
             raise NotApplicableError("Only a surviving unit under a growth law has future sizes.")
-        spell, law = self._spells[at], law if law.exact else law.thinned(200)
+        spell, law = self._spells[at], law if law.exact else law.thinned(64)
         readings = np.reshape([seen for seen in spell.inspections if seen.size], (-1, 3)).T
         lives = [self.figures[name][at] for name in ("remaining_life_upper", "remaining_life")]
         ahead = np.linspace(0, min(1.1 * lives[0], 4 * lives[1], 10 * law.typical_life()), 31)
-        least = readings[2].min() / 1.5 if readings.size else law.critical_size / 100
+        least = readings[2].min() / 1.15 if readings.size else law.critical_size / 100
         sizes = np.geomspace(least, law.critical_size, 41)
         grid = [each.reshape(1, -1) for each in np.meshgrid(ahead, sizes)]
         parts = GrowthSpells([spell], self._size_sd).failing(law, *grid)

@@ -54,10 +54,13 @@ def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: 
     """Add the model; `starts` is "known", "shared", "random", or "own" for a test piece's notch."""
     parameters, timed = Parameters(data, priors, scatters), data["timed"]
     error = pt.square(parameters.plain("reading_sd")) + data["finest_variance"]
-    wander, guide = pt.square(parameters.plain("wander_sd")), data["exponent_guide"]
-    precision = 1 / (guide[1] * error + guide[2] * wander)
+    length, ridge = pt.square(parameters.plain("wander_length")), data["wander_guide"]
+    centre = ridge[0] + pt.log1p(ridge[1] * length) / 2  # the readings pin one wave's size
+    wander = pt.exp(2 * parameters.near("wander_sd", centre, ridge[2], logged=True))
+    guide = data["exponent_guide"]
+    precision = 1 / (guide[1] * error + guide[2] * wander / (1 + guide[3] * length))
     log_exponent = parameters.near("exponent", guide[0], precision, logged=True)
-    length, bends = pt.square(parameters.plain("wander_length")), _bends(parameters)
+    bends = _bends(parameters)
     exponent, e = pt.exp(log_exponent), evidence(data, log_exponent, error, wander, length, *bends)
     start, scores, sign = Latent(None), None, 1 - 2 * timed
     vv, vz, deviance = e.vv, e.vz, e.deviance

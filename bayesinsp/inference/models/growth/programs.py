@@ -90,6 +90,11 @@ def _kind_of_start(setup: Setup, known: Mapping[str, float]) -> str:
 
 
 def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
+    slowest = (np.pi / np.ptp(np.log(curves.reduction.readings.form.tested_sizes or (1, 2)))) ** 2
+    damping = (
+        1 + slowest * curves.noise["wander_length"] ** 2
+    )  # of the wave that the exponent is like
+    by_error, by_wander = curves.exponent_variances * [1, damping]
     bends, weights = curves.bends, curves.bend_precisions
     unshrunk = bends * (1 + 1 / (weights * curves.bend_sd**2))
     return {
@@ -99,8 +104,18 @@ def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
     } | {
         "log_critical_size": np.log(setup.form.critical_size),
         "log_load": np.array([setup.log_load(0.0), setup.log_load(1.0) - setup.log_load(0.0)]),
-        "exponent_guide": np.array([np.log(curves.exponent), *curves.exponent_variances]),
+        "wander_guide": _wander_guide(curves),
+        "exponent_guide": np.array([np.log(curves.exponent), by_error, by_wander, slowest]),
     }
+
+
+def _wander_guide(curves: Curves) -> Array:
+    """Return the log size of the wave that is best known, its squared wavenumber, its precision."""
+    reduction, (_, size, length) = curves.reduction, curves.noise.values()
+    error, variances = reduction.variances(*curves.noise.values())
+    weights = (1 - error / variances) ** 2 + 1e-12
+    kept = np.average(1 / (1 + reduction.wavenumbers * length**2), weights=weights)
+    return np.array([np.log(size * np.sqrt(kept)), (1 / kept - 1) / length**2, 2 * weights.sum()])
 
 
 def _reading_guesses(
