@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SKIPPED = {"__init__", "__main__", "common", "coverage"}
+SKIPPED = {"__init__", "__main__", "backtest", "common", "coverage"}
 
 names = sys.argv[1:] or sorted({p.stem for p in Path(__file__).parent.glob("*.py")} - SKIPPED)
 failed = []

@@ -217,6 +217,8 @@ def with_fixed_priors(model: Model, like: Any) -> tuple[Model, Any]:
     if isinstance(model, DetectionModel):  # its defaults are scaled by the trials
         model, priors = copy.copy(model), model.priors_for(like)
         model.priors = priors
+    if isinstance(model, GrowthModel):  # a learned curve's bends are laid over these
+        model = model.over(model.tested_sizes(like))
     return model, like
 
 

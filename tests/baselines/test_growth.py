@@ -92,7 +92,7 @@ def test_paris_constants_carry_over_from_a_test_piece_and_its_notch_does_not():
     tests = bi.Cracks(np.repeat([1, 2], 12), hours.ravel(), np.tile(sizes, 2))
     law = bi.baselines.two_stage(model, tests)
     wanted = {"exponent": 3, "log10_c_mean": -11.5, "log10_c_sd": 0.1, "initial_size": 0.5}
-    assert dict(law.parameters) == pytest.approx(wanted, rel=1e-3)
+    assert {name: law.parameters[name] for name in wanted} == pytest.approx(wanted, rel=1e-3)
 
 
 @pytest.mark.parametrize(("law", "wrong"), [("power", False), ("exponential", True)])

@@ -80,6 +80,7 @@ def dense_log_likelihood(times, sizes, draw):
     leads = np.vstack([np.zeros(8), np.cumsum(np.diff(damages)[:, None] * paces, axis=0)])
     leads -= np.outer(damages / damages[-1], leads[-1])
     waves = np.array([np.interp(sizes, fine, lead) for lead in leads.T]).T / damages[-1]
+    waves /= np.hypot(1, np.pi * np.arange(1, 9) * draw["wander_length"] / np.log(1.6 / 0.9))
     covariance = draw["wander_sd"] ** 2 * waves @ waves.T + draw["reading_sd"] ** 2 * np.eye(12)
     logs = np.log(damages[-1] / times[-1]) + np.linspace(-0.03, 0.03, 301)
     means = np.outer(np.exp(-logs), np.interp(sizes, fine, damages))
@@ -167,9 +168,10 @@ def test_a_fused_loop_has_the_value_and_gradient_of_its_expression():
 
 
 def test_the_evidence_has_the_gradient_of_its_values():
-    data = {k: pt.constant(v) for k, v in POWER.program(bi.datasets.alloy_a()).arrays().items()}
-    x, point = pt.dvector(), np.array([0.95, 2e-5, 1e-3])
-    sums = pt.stack([row.sum() for row in evidence(data, x[0], x[1], x[2])])
+    model = bi.GrowthModel("master_curve", critical_size=1.6, known=KNOWN)
+    data = {k: pt.constant(v) for k, v in model.program(bi.datasets.alloy_a()).arrays().items()}
+    x, point = pt.dvector(), np.array([0.95, 2e-5, 1e-3, 0.01, *np.linspace(0.01, 0.03, 7)])
+    sums = pt.stack([row.sum() for row in evidence(data, *(x[at] for at in range(len(point))))])
     weights = pt.dvector()
     values = pytensor.function([x], sums, mode=PLAIN)
     gradient = pytensor.function([x, weights], pt.grad((weights * sums).sum(), x), mode=PLAIN)

@@ -71,6 +71,28 @@ def test_posterior_and_plan_match_rejection_sampling_of_whole_fleets(refitted):
     assert early - 4 * math.sqrt(0.09 / accepted) < 0.1 < late + 4 * math.sqrt(0.09 / accepted)
 
 
+@pytest.mark.slow
+def test_findings_inform_an_uncertain_curve_as_a_plain_sum_has_it(tested, tmp_path):
+    sizes = np.random.default_rng(0).lognormal(math.log(15), 0.8, 4_000)
+    curve, ages = bi.ExponentialDetection(sizes), [16_000, 19_000, 22_000]
+    findings = table([(unit, age, "clear") for unit in range(4) for age in ages])
+    bi.update(tested, findings, curve, seed=1).save(tmp_path / "posterior.nc")
+    fit = bi.load_fit(tmp_path / "posterior.nc")
+    means, logs = np.linspace(-10.5, -7, 71), np.linspace(-12, -6, 1_201)
+    rates, span, sizes = np.exp(logs), math.log(102 / 0.286), np.sort(sizes)[10::20]
+    grown = sum(0.286 * np.exp(np.minimum(rates * age, 50)) for age in ages)
+    missed = np.exp(-grown / sizes[:, None]) * (rates < span / 22_000)
+    density = np.exp(-(((logs[:, None] - means) / 0.346) ** 2) / 2)
+    clear, lost = missed @ density, (missed * (rates > span / 26_000)) @ density
+    posterior = clear**4 * np.exp(-(((means + 8.5885) / 0.346) ** 2) / 2)
+    summary = fit.summary()["detection_mean_size"]
+    wanted = np.average(sizes, weights=posterior.sum(axis=1))
+    assert abs(summary["mean"] - wanted) < 4 * summary["mean_error"] < wanted - sizes.mean()
+    plan = bi.service_plan(fit.law, findings, curve, reliability=0.9, service_life=26_000)
+    risk, error = (plan.figures[f"failure_probability{part}"][0] for part in ("", "_error"))
+    assert abs(risk - np.average(lost / clear, weights=posterior)) < 4 * error + 0.02 * risk
+
+
 def test_the_order_of_the_records_does_not_matter(tested, refitted):
     backwards = bi.update(tested, table(ROWS[::-1]), DETECTION, reweight=False)
     assert np.array_equal(backwards.values["log_rate_mean"], refitted.values["log_rate_mean"])

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -49,7 +50,7 @@ def test_a_study_of_readings_reports_its_specimens_and_draws_its_plots(tmp_path)
     results = run(tmp_path, ALLOY)
     chapter = next(chapter for chapter in results.chapters if chapter.title == "Crack growth")
     plots = [block for block in chapter.blocks if hasattr(block, "draw")]
-    assert len(plots) == 3
+    assert len(plots) == 5
     for plot in plots:
         axes = Figure().subplots()
         plot.draw(axes)
@@ -57,6 +58,35 @@ def test_a_study_of_readings_reports_its_specimens_and_draws_its_plots(tmp_path)
     assert len(results.tables["specimens"]) == 21
     assert {"exponent", "reading_sd", "wander_sd"} <= set(results.content["posterior"])
     assert "pivotal" in results.content["skipped"]["life"]
+    assert results["diagnostics"]["backtest"]["specimens"] == 21
+    assert 0.75 < results["diagnostics"]["backtest"]["held"] < 1
+    assert results.trusted
+
+
+@pytest.mark.slow
+def test_a_law_that_denies_the_wander_fails_its_back_test_and_is_not_trusted(tmp_path):
+    priors = "priors.wander_sd.between = [1e-4, 1.001e-4]\n"
+    priors += "priors.reading_sd.between = [1e-3, 1.001e-3]"
+    results = run(tmp_path, ALLOY.replace("[sampler]", f"{priors}\n[sampler]"))
+    assert results["diagnostics"]["backtest"]["held"] < 0.5
+    assert any("back-test" in doubt for doubt in results["diagnostics"]["doubts"])
+
+
+def test_a_stated_wander_reaches_the_plans_and_the_picture_of_a_cracked_unit(tmp_path):
+    records = '{ unit = "A", time = 2e7, result = "crack", size = 4 }'
+    tables = '[detection]\nkind = "threshold"\nsize = 2\n'
+    tables += f"[findings]\nsize_sd = 0.1\nrecords = [{records}]"
+    smooth = run(tmp_path, KNOWN + tables)
+    rough = run(tmp_path, KNOWN.replace("size = 1 }", "size = 1, wander_sd = 0.1 }") + tables)
+    before, after = (each["findings"]["known"]["units"]["A"] for each in (smooth, rough))
+    assert after["next_interval"] < 0.85 * before["next_interval"]
+    reached = rough.plans["findings"]["known"].size_forecast("A").isel(size=-1)
+    median = np.interp(0.5, reached, reached["time"]) - 2e7
+    assert median == pytest.approx(after["remaining_life"], rel=0.01)
+    blocks = [block for chapter in rough.chapters for block in chapter.blocks]
+    plot = next(block for block in blocks if 'unit "A"' in getattr(block, "caption", ""))
+    plot.draw(axes := Figure().subplots())
+    assert axes.lines[-1].get_xdata()[0] == pytest.approx(after["due"])
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,8 @@ class Setup:
     def tested_sizes(self, cracks: Cracks, known: Mapping[str, float]) -> tuple[float, float]:
         """Return the least and the greatest size that the tests passed through."""
         sizes = np.append(cracks.size, self.known_start(known) or cracks.size[0])
-        return float(sizes.min()), float(max(sizes.max(), 1.001 * sizes.min()))
+        least = float(sizes.min())
+        return self.form.tested_sizes or (least, max(float(sizes.max()), 1.001 * least))
 
     def tested_law(self, law: GrowthLaw, initial_size: float) -> GrowthLaw:
         """Return the law of one more specimen; a piece with its own notch starts at this size."""

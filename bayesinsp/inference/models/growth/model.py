@@ -112,6 +112,7 @@ class GrowthModel(Model):
         model = copy.copy(self)
         if tested_sizes is not None:
             model.form = replace(self.form, tested_sizes=tested_sizes)
+            model.setup = replace(self.setup, form=model.form)
             model.domains = self.domains | dict.fromkeys(WANDER, Domain.POSITIVE)
         return model
 
