@@ -83,7 +83,7 @@ def test_a_reading_outside_the_tested_sizes_gets_a_warning():
 
 @pytest.mark.slow
 def test_the_posterior_holds_the_curve_more_tightly_with_more_specimens(tmp_path):
-    bi.fit(MODEL, readings(24), seed=1, draws=500).save(tmp_path / "posterior.nc")
+    bi.fit(MODEL, readings(24), seed=1, draws=1_000).save(tmp_path / "posterior.nc")
     many, few = bi.load_fit(tmp_path / "posterior.nc"), bi.fit(MODEL, readings(3), seed=1)
     tight, loose = shares_under(many.law), shares_under(few.law)
     for drawn in (tight, loose):
@@ -96,7 +96,7 @@ def test_the_posterior_holds_the_curve_more_tightly_with_more_specimens(tmp_path
 def test_beyond_the_tested_sizes_the_curve_grows_uncertain_and_the_fit_says_so():
     model = bi.GrowthModel("master_curve", critical_size=200, known={"initial_size": 2})
     with pytest.warns(UserWarning, match="learned between sizes of 2 and 20"):
-        law = bi.fit(model, readings(8), seed=1, draws=500).law
+        law = bi.fit(model, readings(8), seed=1, draws=1_000).law
     spreads = np.log(np.diff(law.kernel.damage(np.log([[10, 12, 150, 180]])))).std(axis=0)
     assert spreads[2] > 4 * spreads[0]
 
@@ -111,5 +111,5 @@ def test_the_learned_curve_is_calibrated():
         "bend_sd": {"between": [0.01, 0.1]},
     }
     model = bi.GrowthModel("master_curve", critical_size=20, known=MODEL.known, priors=priors)
-    result = bi.calibrate(model, readings(5), replications=40, seed=1, chains=2, workers=1)
+    result = bi.calibrate(model, readings(5), replications=40, seed=1, draws=700, workers=1)
     assert result.trusted, result.describe()
