@@ -110,7 +110,10 @@ def schedule(
     horizon: Annotated[float | None, typer.Option(help="List the times up to this age.")] = None,
     first: Annotated[float | None, typer.Option(help="The first inspection, if fixed.")] = None,
     family: Annotated[
-        str, typer.Option(help="weibull, exponential, lognormal, loglogistic or gamma.")
+        str,
+        typer.Option(
+            help="weibull, exponential, lognormal, loglogistic or gamma; commas list several."
+        ),
     ] = "weibull",
     prior: Annotated[str, typer.Option(help="weak or reference.")] = "weak",
     seed: Annotated[int | None, typer.Option(help="The random seed.")] = None,
@@ -133,7 +136,11 @@ def schedule(
                 "file": str(file),
                 **_reading(columns, sheet, encoding, decimal, failed_value),
             },
-            "model": {"kind": "lifetime", "family": family, "prior": prior},
+            "model": {
+                "kind": "lifetime",
+                "family": family.split(",") if "," in family else family,
+                "prior": prior,
+            },
             "sampler": {"seed": seed},
             "schedule": {
                 "reliability": reliability,

@@ -25,6 +25,8 @@ NO_MAXIMUM = (
 def family_and_known(
     family: Family, known: Mapping[str, float] | None
 ) -> tuple[type[LifetimeLaw], dict[str, float]]:
+    if isinstance(family, list | tuple):
+        raise NotApplicableError("This method takes one family, and not a list of them.")
     if not isinstance(family, type):
         check_choice("family", family, FAMILIES)
     kind, known = family if isinstance(family, type) else FAMILIES[family], dict(known or {})

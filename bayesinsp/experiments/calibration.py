@@ -33,7 +33,7 @@ from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.inference.models.growth.model import GrowthModel
-from bayesinsp.inference.models.lifetime import LifetimeModel
+from bayesinsp.inference.models.lifetime import AveragedModel, LifetimeModel
 from bayesinsp.inference.priors import Prior
 from bayesinsp.parallel.journal import Journal, fingerprint, lasting_seed, replicate
 from bayesinsp.parallel.workers import Lost, worker_count
@@ -252,6 +252,8 @@ class _Trial:
             truth = {
                 name: float(prior.quantile(rng.random())) for name, prior in self.priors.items()
             }
+            if isinstance(self.model, AveragedModel):
+                truth["family"] = int(rng.integers(len(self.model.family)))
             try:
                 with np.errstate(all="ignore"):
                     data = replica(self.model, truth, self.like, rng)
@@ -269,6 +271,10 @@ class _Trial:
         values = {name: np.append(truth[name], found.values[name][rows]) for name in truth}
         if not isinstance(data, Cracks):  # it exposes a fit that ignores its data
             values[LIKELIHOOD] = self.model.log_likelihood(values, data).sum(axis=1)
+        if "family" in truth:  # the other families' parameters have no true values
+            lives = self.model.law(values).log_quantile([0.1, 0.9])
+            values = {name: values[name] for name in ("family", LIKELIHOOD)}
+            values |= {"life_p10": lives[:, 0], "life_p90": lives[:, 1]}
         ranks = {
             name: int(np.sum(v[1:] < v[0]) + rng.integers(np.sum(v[1:] == v[0]) + 1))
             for name, v in values.items()

@@ -64,9 +64,13 @@ class Truth:
                 f"{model.kind} law with one value for each."
             )
         if isinstance(model, LifetimeModel):
-            family = family or model.family
+            parts = model.parts
+            fitting = [f for f in parts if len(parts) == 1 or given.keys() <= {*parts[f].domains}]
+            if not family and len(fitting) != 1:
+                raise InputError("truth does not tell which family it is of. Give truth_family.")
+            family = family or fitting[0]
             check_choice("truth_family", family, FAMILIES)
-            known = model.known if family == model.family else {}
+            known = parts[family].known if family in parts else {}
             return cls(FAMILIES[family](**_values(given, known, FAMILIES[family].domains, family)))
         family = family or model.form.rate
         check_choice("truth_family", family, model.form.kinetics.rates)

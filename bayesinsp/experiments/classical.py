@@ -3,12 +3,19 @@
 from typing import Any
 
 from bayesinsp import baselines
+from bayesinsp.laws.lifetime.averaged import AveragedLaw
 
 
 def plugin_law(model: Any, data: Any) -> Any:
-    if model.kind == "lifetime":
-        return baselines.maximum_likelihood(data, model.family, known=model.known)
-    return baselines.two_stage(model, data)
+    """Of several lifetime families, take the one whose estimate has the least AIC."""
+    if model.kind != "lifetime":
+        return baselines.two_stage(model, data)
+    parts = model.parts
+    laws = {f: baselines.maximum_likelihood(data, f, known=parts[f].known) for f in parts}
+    if isinstance(model.family, str):
+        return laws[model.family]
+    scores = [laws[f].log_likelihood(data)[0] @ data.count - len(parts[f].free) for f in parts]
+    return AveragedLaw(laws, scores.index(max(scores)))
 
 
 def pivotal_law(model: Any, data: Any) -> Any:

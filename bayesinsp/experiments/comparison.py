@@ -219,8 +219,10 @@ def _judge(
             )
         judge = ScheduleJudge(planner, truth.law)
         endless = judge.terms.inspection_cost is not None and judge.terms.horizon is None
-        scatter = model.form.rate_scatter if isinstance(model, GrowthModel) else model
-        spreads = {*list(scatter.domains)[1:2]} & {*model.free}
+        if isinstance(model, GrowthModel):
+            spreads = {*list(model.form.rate_scatter.domains)[1:2]} & {*model.free}
+        else:
+            spreads = {k for p in model.parts.values() for k in [*p.domains][1:] if k in p.free}
         if endless and spreads and "bayes" in names:
             raise InputError(
                 f"Without a horizon the expected cost is infinite while {spreads.pop()} is "

@@ -64,6 +64,11 @@ class Fit(Result):
         """Every prior used, the defaults included."""
         return self.specification.priors_for(self.data)
 
+    @property
+    def families(self) -> dict[str, float]:
+        """The probability of each of a list of lifetime families, by quadrature; else empty."""
+        return self.specification.families(self.data)
+
     @cached_property
     def law(self) -> Any:
         """The law with one set of parameters per draw."""
@@ -106,7 +111,7 @@ class Fit(Result):
 
     def summary(self) -> dict[str, dict[str, float]]:
         """Return each parameter's mean, sd, median and central 95%, with their errors."""
-        hidden = self.specification.hidden
+        hidden = (*self.specification.hidden, "family")
         return {name: summarise(v) for name, v in self.values.items() if name not in hidden}
 
     def describe(self) -> str:
@@ -117,7 +122,7 @@ class Fit(Result):
             f"{kind} of {self.specification!r}: {self.draws:,} draws, {verdict} (R-hat "
             f"{checks.max_rhat:.3f}, effective size {checks.min_ess:,.0f}, "
             f"{checks.divergences} divergences)."
-        )
+        ) + "".join(f" P({name}) = {share:.3g}." for name, share in self.families.items())
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

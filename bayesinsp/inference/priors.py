@@ -177,6 +177,14 @@ class Prior:
         return np.where(np.isfinite(density), density, -np.inf)
 
     @property
+    def log_constant(self) -> float:
+        """What `log_density` leaves out; 0 for a flat prior."""
+        if self.gaussian:
+            return -math.log(self.arguments["sigma"] * math.sqrt(math.tau)) if self.proper else 0.0
+        low, high = self.support
+        return math.log((high - low if math.isfinite(high) else 1.0) / self.mass)
+
+    @property
     def structure(self) -> list[str]:
         """What the compiled model depends on: the density, and the map from the coordinate."""
         low, high = self.support

@@ -39,9 +39,18 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
         "and censored as the data were. The data should look like one of them.",
         lambda axes: _draw_replicates(fit, seen, axes, labels),
     )
+    families = Grid(
+        "The families, weighed by their marginal likelihoods at equal prior odds. The Bayesian "
+        "plan averages over them; the plug-in plan takes the best fit (least AIC). Each "
+        "family's parameters are given as if it were the right one.",
+        ["Family", "Probability"],
+        [[name, style.number(share)] for name, share in fit.families.items()],
+        brief=True,
+    )
     return Chapter(
         f"{title} of the detection curve" if fit.specification.kind == "detection" else title,
         [
+            *([families] if fit.families else []),
             Grid(
                 "The parameters. With few tests the mean and the deviation are unsteady, or do not "
                 "exist: read the median and the interval.",
@@ -99,7 +108,7 @@ def _traces(fit: Fit) -> Figure:
     axes, variables = ("chain", "draw"), {}
     for name, values in fit.chains.items():
         values = values[:, : min(TRACED_DRAWS, fit.samples.shape[1])]
-        if name in fit.specification.hidden or not np.ptp(values) > 0:
+        if name in (*fit.specification.hidden, "family") or not np.ptp(values) > 0:
             continue
         if values.min() > 0 and values.max() > 10 * np.median(values):
             name, values = f"ln {name}", np.log(values)

@@ -79,6 +79,8 @@ def _results(
     if posterior := {k: v for one in reversed(fits.values()) for k, v in one.summary().items()}:
         content["posterior"] = posterior
         content["priors"] = {k: p.to_dict() for one in fits.values() for k, p in one.priors.items()}
+    if fit and fit.families:
+        content["families"] = fit.families
     if fit and "plugin" in context.laws:
         estimates = context.laws["plugin"].parameters
         content["mle"] = {name: estimates[name] for name in estimates if name in posterior}

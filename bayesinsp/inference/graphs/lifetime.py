@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesinsp.inference.graphs import special
-from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate, observe
+from bayesinsp.inference.graphs.parameters import Constants, Data, Tensor, coordinate, observe
 
 
 class LocationScale:
@@ -63,6 +63,7 @@ def build(
     names: Sequence[str],
     priors: Sequence[Sequence[str] | None],
     censored: bool,
+    prefix: str = "",
 ) -> None:
     """Add the parameters, in `names` the location's and the spread's, and the likelihood.
 
@@ -70,11 +71,11 @@ def build(
     The location is sampled as a standardised offset from its conditional centre given the spread,
     both read from a table. Sampled directly, the two form a funnel in which NUTS diverges.
     """
-    table = data["conditional"]
+    table, names = data[f"{prefix}conditional"], [prefix + name for name in names]
     if priors[1] is None:
         spread, row = data[names[1]], table[0]
     else:
-        centre = data["spread_frame"]
+        centre = data[f"{prefix}spread_frame"]
         place, spread = coordinate(names[1], priors[1], data, centre[0], centre[1])
         row = _interpolate(table, (place - centre[2]) / centre[3])
     if priors[0] is None:
@@ -83,15 +84,32 @@ def build(
         location, value = coordinate(names[0], priors[0], data, row[0], pt.exp(row[1]))
         if priors[0][0] != "gaussian":
             location = pt.log(value) if has_scale else value
-    pm.Deterministic("location", location)
+    pm.Deterministic(f"{prefix}location", location)
     if isinstance(likelihood, str):
         module, function = likelihood.split(":")
         law = getattr(import_module(module), function)(spread)
     else:
         law = LocationScale(getattr(special, likelihood[0]), spread ** (1 / likelihood[1]))
-    observe(data, "exact", data["failure_counts"] * law.log_density(data["failures"] - location))
-    if censored:
-        _censored_terms(law, data, location)
+    terms = {"exact": data["failure_counts"] * law.log_density(data["failures"] - location)}
+    for kind, each in (terms | (_censored_terms(law, data, location) if censored else {})).items():
+        observe(data, prefix + kind, each)
+
+
+def choose(data: Data, families: Sequence[str]) -> None:
+    """In the generative model, let the likelihood be that of one `family` among those built.
+
+    The others keep their own posteriors as pseudo-priors (Carlin and Chib, 1995), without which
+    their flat priors would be improper. The compiled model needs nothing: it is their product.
+    """
+    if not isinstance(data, Constants):
+        return
+    family = pm.Categorical("family", np.full(len(families), 1 / len(families)))
+    logs = data["constant"].sum() - data["log_marginals"]
+    for kind in ("exact", "tail", "interval"):
+        if f"{families[0]}_{kind}" in data.terms:
+            terms = pt.stack([data.terms.pop(f"{name}_{kind}") for name in families])
+            data.terms[kind], logs = terms[family], logs + terms.sum(axis=1)
+    pm.Potential("other_families", logs.sum() - logs[family])
 
 
 def _interpolate(table: Tensor, position: Tensor) -> Tensor:
@@ -101,13 +119,14 @@ def _interpolate(table: Tensor, position: Tensor) -> Tensor:
     return table[index] + (position - index) * (table[index + 1] - table[index])
 
 
-def _censored_terms(law: LocationScale | GammaGraph, data: Data, location: Tensor) -> None:
-    """Add survivors, late entries, first-look cracks and intervals, from one pass over the ages."""
+def _censored_terms(
+    law: LocationScale | GammaGraph, data: Data, location: Tensor
+) -> dict[str, Tensor]:
+    """Return survivors, late entries, first-look cracks and intervals, in one pass over ages."""
     below, above = law.log_tails(data["bounds"] - location)
     low, high = data["interval_starts"], data["interval_ends"]
     upper = above[low] < below[high]
     larger = pt.switch(upper, above[low], below[high])
     between = larger + special.log1mexp(pt.switch(upper, above[high], below[low]) - larger)
     tails = data["survivor_counts"] * above + data["first_look_counts"] * below
-    observe(data, "tail", tails)
-    observe(data, "interval", data["interval_counts"] * between)
+    return {"tail": tails, "interval": data["interval_counts"] * between}

@@ -129,6 +129,10 @@ class Model(ABC):
         """Return draws of the posterior, from those of a program that may only come near it."""
         return samples
 
+    def families(self, data: Any) -> dict[str, float]:
+        """Return the posterior probability of each family, if the model averages over a list."""
+        return {}
+
     @abstractmethod
     def law(self, values: Values, data: Any = None) -> Any:
         """Return the law of the draws of the scalar outputs; `{}` if all parameters are known."""

@@ -4,17 +4,19 @@ It tells NUTS where the location lies for each spread, and shows whether the pos
 The map only changes coordinates, so its errors cost speed and never accuracy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from bayesinsp.core.arrays import Array
 
 POINTS = 17  # across the location, in each pass
 DROP = 2.0  # a normal log density falls by this much at two standard deviations
 NEGLIGIBLE = 15.0  # a log density this far under the peak is never visited
+STEP, REACH = 0.125, 4.5  # of the quadrature, in the inverse sinh of an offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +63,23 @@ def survey(log_density: Callable[[Array], Array], centres: Array, reaches: Array
     far = centres[:, None] + (1e4 * np.maximum(reaches, widths))[:, None] * np.sign(steps - 1e-9)
     floors = np.nan_to_num(log_density(far), nan=-np.inf, neginf=-np.inf).max(axis=1) - peak
     return Survey(centres, widths, peak + np.log(widths), floors)
+
+
+def log_integral(log_density: Callable[[Array, Array], Array], free: Sequence[bool]) -> float:
+    """Integrate over two offsets of about unit spread, by the trapezoidal rule in their arcsinh.
+
+    `log_density` maps the nodes of each to a table. An offset that is not `free` stays at 0.
+    """
+    steps = [np.arange(-REACH, REACH + STEP / 2, STEP) if one else np.zeros(1) for one in free]
+    weights = np.log(np.outer(*map(np.cosh, steps)) * STEP ** sum(free))
+    down, across = map(np.sinh, steps)
+    centre = np.zeros(2)
+    for _ in range(20):  # the survey of very many lives may be some widths off
+        with np.errstate(all="ignore"):
+            logs = np.fmax(log_density(centre[0] + down, centre[1] + across), -1e300) + weights
+        shares = special.softmax(logs)
+        shift = np.array([shares.sum(axis=1) @ down, shares.sum(axis=0) @ across])
+        if np.abs(shift).max() < 1:
+            break
+        centre += shift
+    return float(special.logsumexp(logs))

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import Lifetimes, as_lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
-from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, survey
+from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, log_integral, survey
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
+from bayesinsp.inference.sampling import Samples
 from bayesinsp.laws.base import Domain
-from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw, LogLocationScale
+from bayesinsp.laws.lifetime.averaged import AveragedLaw
 from bayesinsp.likelihoods.censoring import replicate_lives
 
 WEAK_PRECISION = (0.3, 30.0)  # central 95% of the inverse spread of log life
@@ -29,24 +34,33 @@ class LifetimeModel(Model):
     Both default priors are flat in the location of log life. "reference" is also flat in the log
     of its spread; "weak" gives the inverse spread a lognormal prior, 95% between 0.3 and 30.
 
+    A list of families is averaged by their marginal likelihoods, at equal prior odds. Parameters
+    are then named as `weibull_shape`; a plain `shape` stands for that of every family that has one.
+
     >>> LifetimeModel("weibull", known={"shape": 4}).free
     ('scale',)
+    >>> LifetimeModel(["weibull", "lognormal"], known={"shape": 4, "log_sd": 0.3}).free
+    ('weibull_scale', 'lognormal_log_mean')
     """
 
     kind = "lifetime"
-    hidden = ("location",)
+    hidden: tuple[str, ...] = ("location",)
+    family: Any  # a name, or a list of names
+
+    def __new__(cls, family: Any = None, *_: Any, **__: Any) -> LifetimeModel:
+        several = cls is LifetimeModel and isinstance(family, list | tuple)
+        return super().__new__(AveragedModel if several else cls)
 
     def __init__(
         self,
-        family: str = "weibull",
+        family: str | Sequence[str] = "weibull",
         *,
         prior: str = "weak",
         known: Mapping[str, float] | None = None,
         priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
     ) -> None:
-        check_choice("family", family, FAMILIES)
         self.family = family
-        self._law = FAMILIES[family]
+        self._law = _family(family)
         if list(self._law.domains.values())[1:] not in ([], [Domain.POSITIVE]):
             raise InputError(
                 f"The {family} family cannot be fitted: that takes a location or a scale, and at "
@@ -54,6 +68,11 @@ class LifetimeModel(Model):
             )
         self._location, self._spread = self._law.location_name(), self._law.spread_name()
         super().__init__(self._law.domains, prior=prior, known=known, priors=priors)
+
+    @property
+    def parts(self) -> dict[str, LifetimeModel]:
+        """The model of each family."""
+        return {self.family: self}
 
     def to_dict(self) -> dict[str, Any]:
         return {"family": self.family, **super().to_dict()}
@@ -105,6 +124,10 @@ class LifetimeModel(Model):
         return replicate_lives(self.law(values), by_unit(data), rng)
 
     def program(self, data: Lifetimes) -> Program:
+        return self._program(data, "")
+
+    def _program(self, data: Lifetimes, prefix: str) -> Program:
+        """Return the program, with `prefix` before every name that is this family's own."""
         priors, tests = self.priors_for(), data.merged()
         self._check_bounded(tests, priors)
         law: Any = self._law
@@ -116,15 +139,40 @@ class LifetimeModel(Model):
             "names": names,
             "priors": [priors[name].structure if name in priors else None for name in names],
             "censored": bool((~tests.exact).any() or tests.entry.any()),
+            "prefix": prefix,
         }
         fixed = {name: self.known.get(name, 1.0) for name in names if name not in priors}
+        own = {prefix + name: v for name, v in (self._frame(tests, priors) | fixed).items()}
         program = Program(
             stages=(Stage("bayesinsp.inference.graphs.lifetime:build", structure),),
-            data=likelihood_data(tests) | self._frame(tests, priors) | fixed,
+            data=likelihood_data(tests) | own,
             start={},
-            outputs={"location": ()},
+            outputs={f"{prefix}location": ()},
         )
-        return sum((prior.slot(name) for name, prior in priors.items()), program)
+        return sum((prior.slot(prefix + name) for name, prior in priors.items()), program)
+
+    def _log_marginal(self, data: Lifetimes) -> float:
+        """Return the log marginal likelihood, by quadrature over the offsets that NUTS moves.
+
+        A flat prior has a density of 1 in the location of log life, or in the log of its spread.
+        """
+        priors, tests = self.priors_for(), data.merged()
+        frame, prior = self._frame(tests, priors), priors.get(self._spread or "")
+        table, (centre, width, first, step) = frame["conditional"], frame["spread_frame"]
+
+        def log_density(down: Array, across: Array) -> Array:
+            spreads, logs, rows = np.array([self.known.get(self._spread or "", 1.0)]), 0.0, down
+            if prior is not None:
+                places = centre + width * down
+                spreads, rows = prior.constrained(places).clip(1e-99, 1e99), (places - first) / step
+                logs = prior.log_density(places) + np.log(width)
+                logs -= 0.0 if prior.proper else np.log(abs(self._law.spread_power))
+            centres, widths = (np.interp(rows, np.arange(len(table)), v) for v in table.T)
+            places = centres[:, None] + np.exp(widths)[:, None] * across
+            return self._log_density(tests, priors, spreads, logs + widths, places)
+
+        found = log_integral(log_density, [prior is not None, self._location in priors])
+        return found + sum(each.log_constant for each in priors.values())
 
     def _check_bounded(self, tests: Lifetimes, priors: Mapping[str, Prior]) -> None:
         if not len(tests) and (flat := [name for name in priors if not priors[name].proper]):
@@ -188,6 +236,28 @@ class LifetimeModel(Model):
         precisions = np.array([-7.0, 7.0]) - np.log(_log_range(tests)[1])
         return np.sort(self._law.spread_power * precisions)
 
+    def _log_density(
+        self,
+        tests: Lifetimes,
+        priors: Mapping[str, Prior],
+        spreads: Array,
+        logs: Any,
+        places: Array,
+    ) -> Array:
+        """Return the log posterior at a row of the location's coordinates for each spread.
+
+        `logs` has the terms of the spreads alone.
+        """
+        prior, locations = priors.get(self._location), places
+        if prior is not None and not prior.gaussian:
+            values = prior.constrained(places)
+            locations = np.log(np.maximum(values, 1e-300)) if self._law.has_scale() else values
+        each = np.repeat(spreads, places.shape[1])
+        law = self._law.from_location(locations.clip(-1e300, 1e300).ravel(), each)
+        terms = [part.log_likelihood(tests) @ tests.count for _, part in law.blocks(len(tests))]
+        own = 0.0 if prior is None else prior.log_density(places)
+        return np.concatenate(terms).reshape(places.shape) + own + np.reshape(logs, (-1, 1))
+
     def _survey(
         self,
         tests: Lifetimes,
@@ -196,18 +266,7 @@ class LifetimeModel(Model):
         log_priors: Array | float = 0.0,
     ) -> Survey:
         prior, has_scale = priors.get(self._location), self._law.has_scale()
-
-        def log_density(places: Array) -> Array:
-            locations = places
-            if prior is not None and not prior.gaussian:
-                values = prior.constrained(places)
-                locations = np.log(np.maximum(values, 1e-300)) if has_scale else values
-            each = np.repeat(spreads, places.shape[1])
-            law = self._law.from_location(locations.clip(-1e300, 1e300).ravel(), each)
-            total = (law.log_likelihood(tests) @ tests.count).reshape(places.shape)
-            own = 0.0 if prior is None else prior.log_density(places)
-            return total + own + np.reshape(log_priors, (-1, 1))
-
+        log_density = partial(self._log_density, tests, priors, spreads, log_priors)
         ones = np.ones(len(spreads))
         with np.errstate(all="ignore"):
             if prior is None:
@@ -258,6 +317,105 @@ class LifetimeModel(Model):
         if np.diff(terms + prior.log_density(far))[0] < -1 - 1e-6:
             return None
         return f"{tests.failures} failures are too few to bound the mean life at this shape"
+
+
+class AveragedModel(LifetimeModel):
+    """What `LifetimeModel` makes of a list of families.
+
+    NUTS samples the posteriors of all the families side by side, and each draw is then given a
+    `family` by their probabilities. So a family's parameters always have their posterior given it.
+    """
+
+    def __init__(self, family: Sequence[str], *, prior: str = "weak", **stated: Any) -> None:
+        domains = {(f, name): d for f in family for name, d in _family(f).domains.items()}
+        if not 0 < len(set(family)) == len(family):
+            raise InputError(f"family is {family!r}. List at least one family, and each once.")
+        tables: dict[str, Any] = {"known": None, "priors": None}
+        for key, table in stated.items():
+            given = table or {}
+            tables[key] = {f"{f}_{name}": given[name] for f, name in domains if name in given}
+            tables[key] |= {k: v for k, v in given.items() if all(k != n for _, n in domains)}
+        Model.__init__(self, {"_".join(k): d for k, d in domains.items()}, prior=prior, **tables)
+        self.family, self.hidden = list(family), tuple(f"{f}_location" for f in family)
+        self._marginals: dict[str, Array] = {}  # of the last data
+        if not self.free:
+            raise InputError("Every parameter is known. Give one family, or free a parameter.")
+        if len(family) > 1:
+            self._check_flat_priors_cancel()
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("AveragedModel", "LifetimeModel", 1)
+
+    @property
+    def parts(self) -> dict[str, LifetimeModel]:
+        return {
+            f: LifetimeModel(
+                f, prior=self.prior, known=_own(f, self.known), priors=_own(f, self.priors)
+            )
+            for f in self.family
+        }
+
+    def _check_flat_priors_cancel(self) -> None:
+        flat = [name for name, prior in self.priors_for().items() if not prior.proper]
+        remedy = "Give a prior such as priors.{} = {{ between = [low, high] }}"
+        for f, part in self.parts.items():
+            if flat and not (issubclass(part._law, LogLocationScale) and part._spread):
+                raise InputError(
+                    f"Flat priors cancel only between families that give log life a location and a "
+                    f"spread, which the {f} family does not. {remedy.format(flat[0])} for each of "
+                    f"{', '.join(flat)}, or take {f} off the list."
+                )
+        for names in zip(*([f"{f}_{k}" for k in FAMILIES[f].domains] for f in self.family)):  # noqa: B905
+            if 0 < len(vague := [name for name in names if name in flat]) < len(names):
+                raise InputError(
+                    f"The prior on {vague[0]} is flat, but that on "
+                    f"{next(name for name in names if name not in flat)} is not, so the families "
+                    f"cannot be weighed. {remedy.format(vague[0])}, or a known value."
+                )
+
+    def priors_for(self, data: Any = None) -> dict[str, Prior]:
+        parts = self.parts.items()
+        return {f"{f}_{k}": prior for f, part in parts for k, prior in part.priors_for().items()}
+
+    def law(self, values: Values, data: Any = None) -> LifetimeLaw:
+        laws = {f: part.law(_own(f, values), data) for f, part in self.parts.items()}
+        return AveragedLaw(laws, values["family"])
+
+    def program(self, data: Lifetimes) -> Program:
+        first, *others = (part._program(data, f"{f}_") for f, part in self.parts.items())
+        stage = Stage("bayesinsp.inference.graphs.lifetime:choose", {"families": self.family})
+        marginals = {"log_marginals": self._log_marginals(data)}
+        return sum(others, first) + Program(stages=(stage,), data=marginals, start={}, outputs={})
+
+    def _log_marginals(self, data: Lifetimes) -> Array:
+        if (found := self._marginals.get(data.sha256)) is None:
+            found = np.array([part._log_marginal(data) for part in self.parts.values()])
+            self._marginals = {data.sha256: found}
+        return found
+
+    def families(self, data: Lifetimes) -> dict[str, float]:
+        return dict(zip(self.family, softmax(self._log_marginals(data)).tolist(), strict=True))
+
+    def corrected(self, samples: Samples, data: Lifetimes, seed: int) -> Samples:
+        shares, rng = list(self.families(data).values()), np.random.default_rng([seed, 2])
+        chosen: Any = rng.choice(len(shares), samples.shape, p=shares)
+        return replace(samples, values={**samples.values, "family": chosen})
+
+    def latents(self, values: Values, data: Any, rng: np.random.Generator) -> Values:
+        """Give draws of the priors a family."""
+        drawn: Any = rng.integers(len(self.family), size=np.shape(values[self.free[0]]))
+        return {"family": values.get("family", drawn)}
+
+
+def _family(name: Any) -> type[LifetimeLaw]:
+    check_choice("family", name, FAMILIES)
+    return FAMILIES[name]
+
+
+def _own(family: str, named: Mapping[str, Any]) -> dict[str, Any]:
+    """Return one family's entries, under their plain names."""
+    names = {name: f"{family}_{name}" for name in ("location", *FAMILIES[family].domains)}
+    return {name: named[full] for name, full in names.items() if full in named}
 
 
 def _log_range(tests: Lifetimes) -> tuple[float, float]:

@@ -169,6 +169,9 @@ class ServiceModel(Model):
     def priors_for(self, data: ServiceData) -> dict[str, Prior]:
         return self.base.priors_for(data.tests)
 
+    def families(self, data: ServiceData) -> dict[str, float]:
+        return self.base.families(data.lifetimes) if self.curve is None else {}
+
     def program(self, data: ServiceData) -> Program:
         if self.curve is None:
             return self.base.program(data.lifetimes)
@@ -178,7 +181,9 @@ class ServiceModel(Model):
 
     def corrected(self, samples: Samples, data: ServiceData, seed: int) -> Samples:
         """Turn the curve's scores into its draws, and resample each chain by what NUTS left out."""
-        if self.curve is None or not (self.exact or self.curve.scores):
+        if self.curve is None:
+            return self.base.corrected(samples, data.lifetimes, seed)
+        if not (self.exact or self.curve.scores):
             return samples
         values = dict(samples.values)
         scores = [values.pop(name) for name in self.curve.scores]

@@ -214,6 +214,8 @@ def _reweighted(start: Fit, model: ServiceModel, data: ServiceData) -> ServiceFi
         terms.append((-1.0, earlier, start.data))
     if any(each.curve and each.curve.values for _, each, _ in terms):
         return None  # the draws hold no curve, or another one's
+    if "family" in start.chains:
+        return None  # a draw's weight would leave its other families' parameters as they were
     if model.curve is None:
         model.program(data)  # refuses data that leave the posterior improper
     laws = [each.law(start.values) for _, each, _ in terms]

@@ -38,10 +38,11 @@ class LifetimeData(DataTable):
 class LifetimeTable(ModelTable):
     data_table = LifetimeData
 
-    family: str = Field(
+    family: str | list[str] = Field(
         "weibull",
         description="`weibull` or `gamma` (parameters `scale`, `shape`), `exponential` (`scale`), "
-        "`lognormal` or `loglogistic` (`log_mean`, `log_sd`).",
+        "`lognormal` or `loglogistic` (`log_mean`, `log_sd`). A list is "
+        "[averaged](priors-and-diagnostics.md#several-families).",
     )
 
     def specification(self, data: Any) -> LifetimeModel:
@@ -61,8 +62,8 @@ class LifetimeTable(ModelTable):
             skipped["anderson_darling"] = str(reason)
         level = min(p_value, test.significance if test else 1.0)
         misfit = (
-            f"The lives fit this {self.family} model badly (significance {level:.2g}). Look at the "
-            "probability plot, and check the family, the known values and the priors."
+            f"The lives fit this {fit.law.family} model badly (significance {level:.2g}). Look "
+            "at the probability plot, and check the family, the known values and the priors."
         )
         return Outcome(
             results=results,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from bayesinsp.core.errors import NotApplicableError
+from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.data import Cracks
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.base import Model
@@ -53,10 +53,10 @@ def detection_variants(section: Any) -> Iterator[Variant]:
 
 def _priors(model: Model, data: Any) -> Iterator[Variant]:
     other = "reference" if model.prior == "weak" else "weak"
-    if model.from_dict(model.to_dict() | {"prior": other}).priors_for(data) != model.priors_for(
-        data
-    ):
-        yield Variant(f"{other} prior", "model", {"prior": other})
+    with suppress(InputError):  # a list of families that the other prior cannot weigh
+        changed = model.from_dict(model.to_dict() | {"prior": other})
+        if changed.priors_for(data) != model.priors_for(data):
+            yield Variant(f"{other} prior", "model", {"prior": other})
     if not model.priors:
         return
     wider = {}
@@ -82,12 +82,18 @@ def _converted(model: Model, conversions: Conversions) -> dict[str, Any]:
 
 
 def _families(model: LifetimeModel, fit: Fit) -> Iterator[Variant]:
+    """Yield each family of a list alone, and the others as converted from its most probable."""
+    parts, prefix = model.parts, ""
+    if shares := fit.families:
+        yield from (Variant(f, "model", {"family": f, **_converted(parts[f], {})}) for f in parts)
+        model = parts[max(shares, key=shares.__getitem__)]
+        prefix = f"{model.family}_"
     own = FAMILIES[model.family]
     spread = own.spread_name()
-    typical = 1.0 if spread is None else float(np.median(fit.law.parameters[spread]))
+    typical = 1.0 if spread is None else float(np.median(fit.law.parameters[prefix + spread]))
     for family, other in FAMILIES.items():
         unshaped = other.spread_name() is None
-        if other is own or (unshaped and spread in {*model.known, *model.priors}):
+        if family in parts or (unshaped and spread in {*model.known, *model.priors}):
             continue
         changes = _converted(model, _life_conversions(own, other, typical))
         yield Variant(family, "model", {"family": family, **changes})
