@@ -28,7 +28,7 @@ class AndersonDarling:
 
 
 def anderson_darling(
-    tests: Any, family: str = "weibull", *, known: Mapping[str, float] | None = None
+    tests: Any, family: Any = "weibull", *, known: Mapping[str, float] | None = None
 ) -> AndersonDarling:
     """Test a complete sample against the family.
 

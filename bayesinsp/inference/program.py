@@ -37,6 +37,8 @@ class Program:
     start: Mapping[str, ArrayLike]
     outputs: Mapping[str, tuple[int, ...]]
     notes: tuple[str, ...] = ()  # warnings for the user, found while preparing the data
+    # Independent programs that are sampled in its place, by the prefix that their outputs take.
+    parts: Mapping[str, Program] = field(default_factory=dict)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Return the data as contiguous 64-bit arrays."""

@@ -62,6 +62,11 @@ def sample(
 ) -> Samples:
     """Sample the program; after any divergence, start again with smaller steps."""
     found = compiled(program)
+    if program.parts:
+        one = partial(sample, chains=chains, draws=draws, tuning=tuning, cores=cores)
+        parts = enumerate(program.parts.items())
+        runs = {key: one(part, seed=seed + at, acceptance=acceptance) for at, (key, part) in parts}
+        return _joined(runs, found.notes)
     if found.code is None:
         from bayesinsp.inference.graphs import fallback
 
@@ -87,6 +92,18 @@ def sample(
             break
     kept = {name: statistics[name] for name in STATISTICS.values()}
     return Samples(values, kept, rate, found.notes)
+
+
+def _joined(runs: Mapping[str, Samples], notes: tuple[str, ...]) -> Samples:
+    """Return independent runs as one. A statistic is their sum if it adds up, else the worst."""
+    values = {prefix + name: v for prefix, run in runs.items() for name, v in run.values.items()}
+    rules: dict[str, Any] = dict.fromkeys(("energy", "lp", "n_steps"), np.sum)
+    rules |= dict.fromkeys(("step_size", "acceptance_rate"), np.min)
+    statistics = {
+        name: rules.get(name, np.max)([run.statistics[name] for run in runs.values()], axis=0)
+        for name in STATISTICS.values()
+    }
+    return Samples(values, statistics, max(run.acceptance for run in runs.values()), notes)
 
 
 def _nutpie() -> Any:

@@ -13,6 +13,7 @@ from scipy import special, stats
 import bayesinsp as bi
 from bayesinsp.experiments.campaigns import Truth
 from bayesinsp.experiments.classical import plugin_law
+from bayesinsp.inference.graphs.translate import build
 from bayesinsp.laws import lifetime, standard
 
 TWO = ["weibull", "lognormal"]
@@ -237,16 +238,16 @@ def test_the_model_passes_calibration():
 @pytest.mark.slow
 def test_the_generative_model_has_the_density_of_the_draws():
     """Its density is that of both posteriors, times the probability of the family."""
-    from bayesinsp.inference.graphs.translate import build
-
     fit, rng = fitted(), np.random.default_rng(0)
     program, mode = fit.specification.program(fit.data), pytensor.compile.Mode("py", None)
-    ours, theirs = (model.compile_logp(mode=mode) for model in (build(program), fit.model))
+    ours = {prefix: build(part).compile_logp(mode=mode) for prefix, part in program.parts.items()}
+    theirs = fit.model.compile_logp(mode=mode)
     gaps = []
     for family, share in 2 * [*enumerate(fit.families.values())]:
         point = {name: np.array(rng.normal()) for name in program.start}
         named = {f"{name}__": value for name, value in point.items()} | {"family": np.array(family)}
-        gaps.append(theirs(named) - ours(point) - np.log(share))
+        each = [ours[p]({k: point[p + k] for k in part.start}) for p, part in program.parts.items()]
+        gaps.append(theirs(named) - sum(each) - np.log(share))
     assert np.ptp(gaps) < 1e-7
     drawn = pm.draw(fit.model["life"], 100, random_seed=1, mode=mode)[:, 0]
     wanted = fit.idata.prior_predictive["life"][..., 0].to_numpy().ravel()

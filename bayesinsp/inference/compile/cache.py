@@ -50,6 +50,9 @@ class Bound(Call):
 
 def compiled(program: Program) -> Compiled:
     """Return the code from memory, from the disk, or newly compiled; or the reason for none."""
+    if program.parts:
+        notes = [note for part in program.parts.values() for note in compiled(part).notes]
+        return Compiled(None, tuple(dict.fromkeys(notes)))
     for package, (first, last) in TESTED.items():
         if not first <= _release(package)[: len(last)] <= last:
             return _without_code(f"bayesinsp is not tested with {package} {version(package)}")

@@ -1,6 +1,6 @@
 """The PyMC model of censored lives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -95,19 +95,19 @@ def build(
         observe(data, prefix + kind, each)
 
 
-def choose(data: Data, families: Sequence[str]) -> None:
-    """In the generative model, let the likelihood be that of one `family` among those built.
+def average(data: Constants, structures: Mapping[str, Any]) -> None:
+    """Build each family under its prefix, and let the likelihood be that of one `family`.
 
     The others keep their own posteriors as pseudo-priors (Carlin and Chib, 1995), without which
-    their flat priors would be improper. The compiled model needs nothing: it is their product.
+    their flat priors would be improper. Only the generative model is built so.
     """
-    if not isinstance(data, Constants):
-        return
-    family = pm.Categorical("family", np.full(len(families), 1 / len(families)))
+    for prefix, structure in structures.items():
+        build(data, **structure, prefix=prefix)
+    family = pm.Categorical("family", np.full(len(structures), 1 / len(structures)))
     logs = data["constant"].sum() - data["log_marginals"]
     for kind in ("exact", "tail", "interval"):
-        if f"{families[0]}_{kind}" in data.terms:
-            terms = pt.stack([data.terms.pop(f"{name}_{kind}") for name in families])
+        if prefix + kind in data.terms:
+            terms = pt.stack([data.terms.pop(each + kind) for each in structures])
             data.terms[kind], logs = terms[family], logs + terms.sum(axis=1)
     pm.Potential("other_families", logs.sum() - logs[family])
 

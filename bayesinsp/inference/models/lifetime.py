@@ -124,10 +124,6 @@ class LifetimeModel(Model):
         return replicate_lives(self.law(values), by_unit(data), rng)
 
     def program(self, data: Lifetimes) -> Program:
-        return self._program(data, "")
-
-    def _program(self, data: Lifetimes, prefix: str) -> Program:
-        """Return the program, with `prefix` before every name that is this family's own."""
         priors, tests = self.priors_for(), data.merged()
         self._check_bounded(tests, priors)
         law: Any = self._law
@@ -139,17 +135,15 @@ class LifetimeModel(Model):
             "names": names,
             "priors": [priors[name].structure if name in priors else None for name in names],
             "censored": bool((~tests.exact).any() or tests.entry.any()),
-            "prefix": prefix,
         }
         fixed = {name: self.known.get(name, 1.0) for name in names if name not in priors}
-        own = {prefix + name: v for name, v in (self._frame(tests, priors) | fixed).items()}
         program = Program(
             stages=(Stage("bayesinsp.inference.graphs.lifetime:build", structure),),
-            data=likelihood_data(tests) | own,
+            data=likelihood_data(tests) | self._frame(tests, priors) | fixed,
             start={},
-            outputs={f"{prefix}location": ()},
+            outputs={"location": ()},
         )
-        return sum((prior.slot(prefix + name) for name, prior in priors.items()), program)
+        return sum((prior.slot(name) for name, prior in priors.items()), program)
 
     def _log_marginal(self, data: Lifetimes) -> float:
         """Return the log marginal likelihood, by quadrature over the offsets that NUTS moves.
@@ -322,8 +316,8 @@ class LifetimeModel(Model):
 class AveragedModel(LifetimeModel):
     """What `LifetimeModel` makes of a list of families.
 
-    NUTS samples the posteriors of all the families side by side, and each draw is then given a
-    `family` by their probabilities. So a family's parameters always have their posterior given it.
+    NUTS samples each family's own posterior. A draw holds one of each, and a `family` that is
+    picked by their probabilities. So a family's parameters always have their posterior given it.
     """
 
     def __init__(self, family: Sequence[str], *, prior: str = "weak", **stated: Any) -> None:
@@ -382,10 +376,15 @@ class AveragedModel(LifetimeModel):
         return AveragedLaw(laws, values["family"])
 
     def program(self, data: Lifetimes) -> Program:
-        first, *others = (part._program(data, f"{f}_") for f, part in self.parts.items())
-        stage = Stage("bayesinsp.inference.graphs.lifetime:choose", {"families": self.family})
-        marginals = {"log_marginals": self._log_marginals(data)}
-        return sum(others, first) + Program(stages=(stage,), data=marginals, start={}, outputs={})
+        parts = {f"{f}_": part.program(data) for f, part in self.parts.items()}
+        structures = {prefix: part.stages[0].structure for prefix, part in parts.items()}
+        named: dict[str, Any] = {
+            field: {p + k: v for p, part in parts.items() for k, v in getattr(part, field).items()}
+            for field in ("data", "start", "outputs")
+        }
+        named["data"]["log_marginals"] = self._log_marginals(data)
+        stage = Stage("bayesinsp.inference.graphs.lifetime:average", {"structures": structures})
+        return Program(stages=(stage,), parts=parts, **named)
 
     def _log_marginals(self, data: Lifetimes) -> Array:
         if (found := self._marginals.get(data.sha256)) is None:

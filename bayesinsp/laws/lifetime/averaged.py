@@ -23,7 +23,7 @@ class AveragedLaw(LifetimeLaw):
         named = {f"{k}_{name}": v for k, law in laws.items() for name, v in law.parameters.items()}
         Law.__init__(self, {**named, "family": family})
         chosen, each = self._values["family"].astype(np.intp), laws.values()
-        spreads = [law.parameters.get(law.spread_name() or "", 1.0) for law in each]
+        spreads: Any = [law.parameters.get(law.spread_name() or "", 1.0) for law in each]
         self._values["spread"] = np.asarray(np.choose(chosen, spreads))
         self._values["location"] = np.asarray(np.choose(chosen, [law.location for law in each]))
         self._set(
