@@ -104,15 +104,19 @@ def probabilities(families, tests, **options):
     return list(bi.LifetimeModel(families, **options).families(tests).values())
 
 
-def test_the_probabilities_under_the_reference_prior_are_those_of_the_one_dimensional_integrals():
-    logs, count = np.log(IL86.lower), len(IL86)
+@pytest.mark.parametrize(
+    ("lives", "error"), [(IL86.lower, 1e-6), (np.random.default_rng(0).weibull(4, 2_500), 1e-3)]
+)
+def test_the_odds_under_the_reference_prior_are_those_of_one_dimensional_integrals(lives, error):
+    logs, count = np.log(lives), len(lives)
     shapes = np.exp(np.arange(-8, 7, 0.01))
     sums = special.logsumexp(np.outer(shapes, logs - logs.mean()), axis=1)
-    weibull = special.gamma(count) * 0.01 * np.sum(shapes ** (count - 1) * np.exp(-count * sums))
+    weibull = special.logsumexp((count - 1) * np.log(shapes) - count * sums, b=0.01)
     half = (count - 1) / 2
-    lognormal = special.gamma(half) / (2 * count**0.5 * (np.pi * count * logs.var()) ** half)
-    found = probabilities(TWO, IL86, prior="reference")
-    assert found[0] == pytest.approx(weibull / (weibull + lognormal), abs=1e-6)
+    lognormal = -np.log(2 * count**0.5) - half * np.log(np.pi * count * logs.var())
+    wanted = weibull + special.gammaln(count) - lognormal - special.gammaln(half)
+    found = probabilities(TWO, bi.Lifetimes(lives), prior="reference")
+    assert np.log(found[0] / found[1]) == pytest.approx(wanted, abs=error)
 
 
 def test_three_families_are_weighed_under_the_weak_prior_and_every_censoring():

@@ -16,7 +16,7 @@ from bayesinsp.core.arrays import Array
 POINTS = 17  # across the location, in each pass
 DROP = 2.0  # a normal log density falls by this much at two standard deviations
 NEGLIGIBLE = 15.0  # a log density this far under the peak is never visited
-STEP, REACH = 0.125, 4.5  # of the quadrature, in the inverse sinh of an offset
+FINE, COARSE = (0.125, 4.5), (0.3, 3.0)  # step and reach of the quadrature, in an offset's arcsinh
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +65,16 @@ def survey(log_density: Callable[[Array], Array], centres: Array, reaches: Array
     return Survey(centres, widths, peak + np.log(widths), floors)
 
 
-def log_integral(log_density: Callable[[Array, Array], Array], free: Sequence[bool]) -> float:
+def log_integral(
+    log_density: Callable[[Array, Array], Array], free: Sequence[bool], rule: tuple[float, float]
+) -> float:
     """Integrate over two offsets of about unit spread, by the trapezoidal rule in their arcsinh.
 
     `log_density` maps the nodes of each to a table. An offset that is not `free` stays at 0.
     """
-    steps = [np.arange(-REACH, REACH + STEP / 2, STEP) if one else np.zeros(1) for one in free]
-    weights = np.log(np.outer(*map(np.cosh, steps)) * STEP ** sum(free))
+    step, reach = rule
+    steps = [np.arange(-reach, reach + step / 2, step) if one else np.zeros(1) for one in free]
+    weights = np.log(np.outer(*map(np.cosh, steps)) * step ** sum(free))
     down, across = map(np.sinh, steps)
     centre = np.zeros(2)
     for _ in range(20):  # the survey of very many lives may be some widths off

@@ -14,7 +14,14 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import Lifetimes, as_lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
-from bayesinsp.inference.models.conditioning import NEGLIGIBLE, Survey, log_integral, survey
+from bayesinsp.inference.models.conditioning import (
+    COARSE,
+    FINE,
+    NEGLIGIBLE,
+    Survey,
+    log_integral,
+    survey,
+)
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.inference.sampling import Samples
@@ -24,7 +31,7 @@ from bayesinsp.laws.lifetime.averaged import AveragedLaw
 from bayesinsp.likelihoods.censoring import replicate_lives
 
 WEAK_PRECISION = (0.3, 30.0)  # central 95% of the inverse spread of log life
-SURVEY_ROWS = 200
+SURVEY_ROWS, FINE_ROWS = 200, 2_000
 SPREADS = 65  # surveyed
 
 
@@ -165,7 +172,8 @@ class LifetimeModel(Model):
             places = centres[:, None] + np.exp(widths)[:, None] * across
             return self._log_density(tests, priors, spreads, logs + widths, places)
 
-        found = log_integral(log_density, [prior is not None, self._location in priors])
+        rule = FINE if len(tests) <= FINE_ROWS else COARSE
+        found = log_integral(log_density, [prior is not None, self._location in priors], rule)
         return found + sum(each.log_constant for each in priors.values())
 
     def _check_bounded(self, tests: Lifetimes, priors: Mapping[str, Prior]) -> None:
