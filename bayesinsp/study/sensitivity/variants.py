@@ -84,7 +84,8 @@ def _converted(model: Model, conversions: Conversions) -> dict[str, Any]:
 def _families(model: LifetimeModel, fit: Fit) -> Iterator[Variant]:
     """Yield each family of a list alone, and the others as converted from its most probable."""
     parts, prefix = model.parts, ""
-    if shares := fit.families:
+    if isinstance(model.family, list):
+        shares = fit.families
         yield from (Variant(f, "model", {"family": f, **_converted(parts[f], {})}) for f in parts)
         model = parts[max(shares, key=shares.__getitem__)]
         prefix = f"{model.family}_"
