@@ -13,6 +13,7 @@ from scipy import special, stats
 import bayesinsp as bi
 from bayesinsp.experiments.campaigns import Truth
 from bayesinsp.experiments.classical import plugin_law
+from bayesinsp.inference.graphs.generative import generative
 from bayesinsp.inference.graphs.translate import build
 from bayesinsp.laws import lifetime, standard
 
@@ -211,6 +212,12 @@ def test_a_truth_is_of_the_one_family_that_has_its_parameters():
     assert Truth.read(model, {"scale": 7}, None).parameters == {"scale": 7, "shape": 4}
     with pytest.raises(bi.InputError, match="Give truth_family"):
         Truth.read(model, {"log_mean": 2, "log_sd": 0.3}, None)
+
+
+def test_pymc_can_start_from_flat_priors():
+    model = bi.LifetimeModel(TWO, prior="reference")
+    start = generative(model, IL86, model.program(IL86)).initial_point()
+    assert [v for k, v in start.items() if k != "family"] == pytest.approx(np.zeros(4), abs=1e-9)
 
 
 @pytest.mark.slow

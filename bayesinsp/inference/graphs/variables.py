@@ -92,7 +92,7 @@ def variable(
         *(pt.as_tensor(each, dtype="float64") for each in (*parents, *frame)),
         logp=lambda value, *inputs: logp(value, *inputs[:count]),
         random=lambda *inputs, rng, size: random(rng, size, *inputs[:count]),
-        support_point=lambda rv, size, *inputs: pt.full_like(rv, link.value(inputs[count])),
+        support_point=lambda rv, size, *inputs: pt.full(rv.type.shape, link.value(inputs[count])),
         default_transform=_Offset(link, len(frame)),
         class_name=label,
         dims=dims,
