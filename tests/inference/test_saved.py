@@ -8,7 +8,7 @@ import pytest
 import bayesinsp as bi
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1" / "lifetime"
-KINDS = sorted(FIXTURES.parent.iterdir())
+KINDS = sorted(FIXTURES.parents[1].glob("format_*/*"))
 MODEL = bi.LifetimeModel(prior="reference")
 
 
@@ -53,7 +53,7 @@ def numbers(tree, path=""):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # their chains are short
 @pytest.mark.parametrize("folder", KINDS, ids=lambda folder: folder.name)
-def test_every_kind_of_fit_in_format_1_opens_whole(folder, tmp_path):
+def test_every_kind_of_stored_fit_opens_whole(folder, tmp_path):
     fit = bi.load_fit(folder / "posterior.nc")
     with h5py.File(folder / "posterior.nc") as file:
         for name in fit.specification.free:
@@ -66,7 +66,7 @@ def test_every_kind_of_fit_in_format_1_opens_whole(folder, tmp_path):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("folder", KINDS, ids=lambda folder: folder.name)
-def test_every_kind_of_fit_in_format_1_plans_as_it_did(folder):
+def test_every_kind_of_stored_fit_plans_as_it_did(folder):
     stored = dict(numbers(bi.load_results(folder)))
     again = bi.Study.load(folder / "study.toml").run(posterior=folder / "posterior.nc")
     planned = dict(numbers(again.to_dict()))
