@@ -13,6 +13,7 @@ from bayesinsp.likelihoods.readings.arranging import arrange
 from bayesinsp.likelihoods.readings.reduction import Readings
 from bayesinsp.likelihoods.readings.setup import Setup
 
+LEAST_LOG_SIZE = -60.0  # under a broad prior, an initial size may underflow
 POINTS = 65  # at which the size of the wander is tabulated
 RUNAWAY = 2.0  # times the largest size, tested or critical: how a crack that ran away is recorded
 
@@ -34,6 +35,7 @@ def last_readings(
     form = replace(setup.tested_form(largest), tested_sizes=readings.form.tested_sizes)
     exponent = values.get("exponent", 1.0)
     starts = np.log(values.get("specimen_initial_size", values.get("initial_size", np.nan)))
+    starts = np.maximum(starts, LEAST_LOG_SIZE)
     kernel = Kernel(form.bent({name: v[:, 0] for name, v in values.items()}), exponent)
     initial = kernel.damage(starts)
     life = np.maximum(kernel.damage(np.full((1, 1), readings.log_end)) - initial, 1e-300)
