@@ -155,10 +155,11 @@ def test_pymc_samples_the_posterior_of_fit(kind):
     assert float(replicates.mean()) == pytest.approx(float(wanted.mean()), rel=0.05)
 
 
-def test_flat_priors_have_a_graph_and_no_draws():
+def test_flat_priors_have_a_graph_and_a_start_but_no_draws():
     fit = bi.fit(bi.LifetimeModel(), bi.datasets.il86(), seed=1, draws=1_000)
     plates = pm.model_graph.ModelGraph(fit.model).get_plates()
     assert {plate.dim_info.names for plate in plates} == {(), ("unit",)}
+    assert list(fit.model.initial_point().values()) == pytest.approx([0, 0], abs=1e-9)
     assert list(fit.idata.prior.data_vars) == ["shape"]
     assert not hasattr(fit.idata, "prior_predictive")
     with pytest.raises(NotImplementedError, match="prior on scale is flat"):
