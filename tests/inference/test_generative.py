@@ -214,7 +214,7 @@ def test_replicated_readings_match_whole_simulated_tests(timed):
     times, sizes = steps / 100 * (blur if timed else 1), 0.9 + steps / 20 * (1 if timed else blur)
     tests = bi.Cracks(np.repeat(np.arange(9), 8), times, sizes)
     truth = {"exponent": 1.7, "log_rate_mean": 1.3, "log_rate_sd": 0.03}
-    truth |= {"reading_sd": 0.01, "wander_sd": 0.06}
+    truth |= {"reading_sd": 0.01, "wander_sd": 0.06, "wander_length": 0.1}
     values = {name: np.full(60, value) for name, value in truth.items()}
     replicates = READINGS.replicate(values | READINGS.latents(values, tests, rng), tests, rng)
     whole = [READINGS.observations(READINGS.simulate(truth, tests, rng)).values for _ in range(60)]
