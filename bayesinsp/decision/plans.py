@@ -15,7 +15,7 @@ from bayesinsp.planning.schedule import Schedule
 
 
 class Figures(NamedTuple):
-    """NaN where the plan has no such figure."""
+    """NaN where the plan has no such result."""
 
     inspections: float
     saving: float

@@ -24,7 +24,7 @@ MOST_UNSURE = 0.1
 class ValueOfTests(Result):
     """The plan to be expected after each number of `extra` tests, as seen before they are run.
 
-    `outcomes` is (extra, groups, campaigns, figures). Groups share no random numbers and no
+    `outcomes` is (extra, groups, campaigns, results). Groups share no random numbers and no
     posterior draws. Each has slightly better outcomes than the last, and their scatter about that
     trend gives the standard errors.
     """
@@ -81,7 +81,7 @@ class ValueOfTests(Result):
         return " ".join([summary, *self.doubts])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the figures by the number of further tests; 0 is today's plan."""
+        """Return the results by the number of further tests; 0 is today's plan."""
         import pandas as pd
 
         columns: dict[str, list[float]] = {}
@@ -92,7 +92,7 @@ class ValueOfTests(Result):
         return pd.DataFrame(columns, pd.Index([0, *self.extra], name="extra"))
 
     def to_xarray(self) -> xr.Dataset:
-        """Return each simulated campaign's figures."""
+        """Return each simulated campaign's results."""
         import xarray as xr
 
         axes = ("extra", "group", "campaign")

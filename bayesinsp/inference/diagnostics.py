@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.core.batches import jackknife_error, left_out
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -88,7 +89,7 @@ def summarise(values: Array) -> dict[str, float]:
     parts = np.array_split(values, min(32, len(values) // 2))
     with np.errstate(all="ignore"):
         whole, *rest = ([v.mean(), v.std(), *np.quantile(v, ends)] for v in (values, *parts))
-        errors = np.std(rest, axis=0, ddof=1) / np.sqrt(len(parts))
+        errors = jackknife_error(left_out(np.array(rest), np.ones(len(parts))))
     summary: dict[str, float] = {}
     for name, value, error in zip(names, whole, errors, strict=True):
         summary |= {name: float(value), f"{name}_error": float(error)}

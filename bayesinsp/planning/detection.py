@@ -78,7 +78,7 @@ def detection_sizes(law: DetectionLaw) -> DetectionSizes:
     for name, column, level in zip(FIGURES, (0, 1, 1), (0.5, 0.5, 0.95), strict=True):
         values = sizes[:, column]
         figure = _quantiles(law, values, [level])[0]
-        # The error of the share of draws under the figure, carried through the quantile function.
+        # The error of the share of draws under the result, carried through the quantile function.
         error = float(law.error(values <= figure))
         low, high = _quantiles(law, values, [level - 2 * error, level + 2 * error])
         figures |= {name: figure, f"{name}_error": (high - low) / 4 if high > low else 0.0}

@@ -1,4 +1,4 @@
-"""The figures of every count of inspections, on a grid over the unknown means.
+"""The results of every count of inspections, on a grid over the unknown means.
 
 The first axis of the grid is a mean along which life shortens. The second is the other mean, and
 has one point if only one is unknown.
@@ -80,7 +80,7 @@ def estimated_life(law: GrowthLaw) -> Array:
 
 
 class MeansGrid:
-    """True figures as (counts, first mean, second mean), and averages over an estimate's error.
+    """True results as (counts, first mean, second mean), and averages over an estimate's error.
 
     The chain is solved at a coarse grid, from which cubic splines fill a fine one.
     """
@@ -120,7 +120,7 @@ class MeansGrid:
         self._kernel = self._error_weights()
 
     def figure(self, name: str) -> Array:
-        """Return a figure on the fine grid."""
+        """Return a result on the fine grid."""
         from scipy.interpolate import make_interp_spline
 
         values, logged = self._figures[name], not name.startswith("gain")

@@ -61,7 +61,7 @@ class ApprovalTest(Result):
     _lives: Array = field(repr=False)
 
     def worst(self, rule: str) -> Mapping[str, float]:
-        """Return the greatest expected true value of each figure under a rule."""
+        """Return the greatest expected true value of each result under a rule."""
         if rule not in RULES:
             raise InputError(f'rule is "{rule}", which is unknown. {suggest(rule, RULES)}')
         return MappingProxyType(self._worst[rule])

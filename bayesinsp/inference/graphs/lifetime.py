@@ -122,7 +122,7 @@ def _interpolate(table: Tensor, position: Tensor) -> Tensor:
 def _censored_terms(
     law: LocationScale | GammaGraph, data: Data, location: Tensor
 ) -> dict[str, Tensor]:
-    """Return survivors, late entries, first-look cracks and intervals, in one pass over ages."""
+    """Return survivors, late entries, left-censored lives and intervals, in one pass over ages."""
     below, above = law.log_tails(data["bounds"] - location)
     low, high = data["interval_starts"], data["interval_ends"]
     upper = above[low] < below[high]

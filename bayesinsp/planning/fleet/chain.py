@@ -37,7 +37,7 @@ HAZARD_AGES = 240
 
 @dataclass(frozen=True)
 class FleetEstimate:
-    """A figure's mean over the draws, its standard error, and its central 95% interval."""
+    """A result's mean over the draws, its standard error, and its central 95% interval."""
 
     mean: float
     error: float
@@ -47,7 +47,7 @@ class FleetEstimate:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FleetChain(Result):
-    """A programme, with what it achieves. Each figure is worked out per draw, then averaged.
+    """A programme, with what it achieves. Each result is worked out per draw, then averaged.
 
     The states are the intervals between inspections, then "retired", "failed" and "found". As in
     the papers, the last interval also ends with an inspection, and a unit's life is counted to the
@@ -70,11 +70,11 @@ class FleetChain(Result):
 
     @property
     def uncertain(self) -> bool:
-        """Whether the parameters are draws, so that the figures have credible intervals."""
+        """Whether the parameters are draws, so that the results have credible intervals."""
         return self._fleet.law.draws > 1
 
     def estimate(self, figure: str) -> FleetEstimate:
-        """Return a figure, such as "failure_rate", with its error and its credible interval."""
+        """Return a result, such as "failure_rate", with its error and its credible interval."""
         values, average = self._values(figure), self._selection.average
         lower, upper = average.strata.interval(values).tolist()
         return FleetEstimate(self._mean(figure), float(average(values).error), lower, upper)
@@ -118,13 +118,13 @@ class FleetChain(Result):
 
     @property
     def relative_error(self) -> float:
-        """The relative standard error that the posterior's draws give the deciding figure."""
+        """The relative standard error that the posterior's draws give the deciding result."""
         figure, scale = self._deciding
         return float(self._selection.average(self._values(figure)).draw_error) / scale
 
     @property
     def doubt(self) -> str | None:
-        """Why the figures are not to be trusted, if they are not."""
+        """Why the results are not to be trusted, if they are not."""
         figure, scale = self._deciding
         error = float(self._selection.average(self._values(figure)).error) / scale
         name = figure.replace("_", " ")
@@ -229,7 +229,7 @@ class FleetChain(Result):
         return pd.DataFrame(columns, index=pd.RangeIndex(1, self.inspections + 2, name="interval"))
 
     def to_xarray(self) -> xr.Dataset:
-        """Return the figures and transition probabilities of each draw worked with.
+        """Return the results and transition probabilities of each draw worked with.
 
         `draw` is its place in the law, and `weight` the share of the draws that it stands for.
         """
@@ -256,7 +256,7 @@ class FleetChain(Result):
 
     @property
     def _deciding(self) -> tuple[str, float]:
-        """The figure that matters, and the size against which its error is judged."""
+        """The result that matters, and the size against which its error is judged."""
         return "failure_rate", max(self.failure_rate, 1e-12 / self.service_life)
 
     @cached_property

@@ -49,7 +49,7 @@ class FleetProgramme(FleetChain):
 
     @property
     def meets_limit(self) -> bool | None:
-        """Whether the limited figure is two standard errors under its limit; None without one."""
+        """Whether the limited result is two standard errors under its limit; None without one."""
         if self.planner.limit is None:
             return None
         return self._search.within_limit(self._values(self.planner.figure))
@@ -69,13 +69,13 @@ class FleetProgramme(FleetChain):
 
     @property
     def limit_ratio(self) -> float | None:
-        """The limited figure as a multiple of its limit."""
+        """The limited result as a multiple of its limit."""
         limit = self.planner.limit
         return None if limit is None else self._mean(self.planner.figure) / limit
 
     @property
     def exceedance_probability(self) -> float | None:
-        """The posterior probability that the true figure is over the limit."""
+        """The posterior probability that the true result is over the limit."""
         return None if self._over is None else float(self._weights @ self._over)
 
     @property
@@ -84,7 +84,7 @@ class FleetProgramme(FleetChain):
 
     @property
     def by_inspections(self) -> pd.DataFrame:
-        """Every figure, with its error and credible interval, against the number of inspections."""
+        """Every result, with its error and credible interval, against the number of inspections."""
         return self._table.copy()
 
     def times_for(self, inspections: int) -> tuple[float, ...]:
@@ -118,7 +118,7 @@ class FleetProgramme(FleetChain):
 
     @property
     def _deciding(self) -> tuple[str, float]:
-        """A figure far under its limit needs no more digits than one at a hundredth of it."""
+        """A result far under its limit needs no more digits than one at a hundredth of it."""
         figure, limit = self.planner.figure, self.planner.limit
         if limit is None:
             return super()._deciding

@@ -13,7 +13,7 @@ SPACINGS = ("equal", "first_then_equal", "equal_risk", "optimal")
 KNOTS = 8  # the most variables with which the times are optimised
 LEAST_RATIO, MOST_RATIO = 1e-5, 12.0  # bounds on ln(one edge / the edge before)
 
-Risk = Callable[[Array], float]  # the logarithm of the figure to minimise, given the edges
+Risk = Callable[[Array], float]  # the logarithm of the result to minimise, given the edges
 
 
 def equal(service_life: float, count: int, first: float | None = None) -> Array:

@@ -181,5 +181,5 @@ class ServicePlan(Result):
 
 
 def _ratio(error: float | None, value: float | None) -> float:
-    """Return a relative error; 0 for a figure that is absent, 0 or infinite."""
+    """Return a relative error; 0 for a result that is absent, 0 or infinite."""
     return float(error / value) if error and value and 0 < value < np.inf and error > 0 else 0.0

@@ -227,7 +227,7 @@ def _filled(repair: Any, learnt: Any, usual: Any, *, keep_usual: bool) -> Any:
     """Settle the rare outcomes: repair any crack larger than one that is repaired.
 
     A rare crack is left alone if a larger one is. Beyond all that were learnt it follows the fixed
-    rule, or is repaired if that rule does not look.
+    rule, or is repaired if that rule does not inspect.
     """
     above = np.maximum.accumulate((repair & learnt)[:, 1:], axis=1)
     below = np.maximum.accumulate((~repair & learnt)[:, :0:-1], axis=1)[:, ::-1]

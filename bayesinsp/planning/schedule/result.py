@@ -26,7 +26,7 @@ PER_DRAW_VALUES = 20_000_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Achievement:
-    """What a schedule achieves under a law. A figure that does not exist there is None."""
+    """What a schedule achieves under a law. A result that does not exist there is None."""
 
     reliability: Array  # of each interval, given no crack before it
     reliability_error: Array
