@@ -188,7 +188,7 @@ class LifetimeModel(Model):
             raise self._ask_for_location("No unit failed, so the data bound life only from below")
         if not (tests.lower > tests.entry).any():
             raise self._ask_for_location(
-                "Every unit had cracked by its first inspection, so the data bound life only from above"
+                "Every unit had cracked when first seen, so the data bound life only from above"
             )
 
     def _ask_for_location(self, cause: str) -> InputError:
