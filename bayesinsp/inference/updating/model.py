@@ -15,7 +15,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Findings, Lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values
-from bayesinsp.inference.models.lifetime import by_unit, likelihood_data
+from bayesinsp.inference.models.tallies import by_unit, likelihood_data
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.inference.sampling import Samples
