@@ -55,6 +55,7 @@ def test_a_clear_inspection_cuts_off_the_fast_cracks():
     assert unit.interval_probability == pytest.approx(0.01, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::bayesinsp.core.errors.TrustWarning")
 def test_an_uncertain_curve_is_shared_by_a_units_inspections():
     """Averaging the curve first, as if each inspection had its own, would give 9.4e-5."""
     law = bi.GrowthLaw("exponential", **GROWTH | {"log_rate_mean": -8.5885, "log_rate_sd": 0.346})
