@@ -80,11 +80,11 @@ def kinds(*quick, slow=()):
     )
 
 
-EXACT = ("lives", "summaries", "hits", "signals", "lives in service")
-EVERY = kinds(*EXACT, "cracks in service", slow=["readings", "uncertain curve"])
+EXACT = ("lives", "summaries", "hits", "lives in service")
+EVERY = kinds(*EXACT, "cracks in service", slow=["signals", "readings", "uncertain curve"])
 
 
-@kinds(*EXACT, slow=["readings"])
+@kinds(*EXACT, slow=["signals", "readings"])
 def test_the_generative_model_has_the_density_that_was_sampled(kind):
     fit, rng = fitted(kind), np.random.default_rng(0)
     program = fit.specification.program(fit.data)
@@ -97,7 +97,7 @@ def test_the_generative_model_has_the_density_that_was_sampled(kind):
     assert np.ptp(gaps) < 1e-7
 
 
-@kinds(*EXACT, "cracks in service", slow=["uncertain curve"])
+@kinds(*EXACT, "cracks in service", slow=["signals", "uncertain curve"])
 def test_pymc_gives_each_observation_the_log_likelihood_and_prior_that_idata_holds(kind):
     fit = fitted(kind)
     (observed,), free = fit.model.observed_RVs, fit.model.free_RVs

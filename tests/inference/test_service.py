@@ -206,6 +206,7 @@ def test_pareto_k_tells_heavy_tailed_weights_from_bounded_ones():
     assert Weights.from_logs(np.log(uniform)).reliable(20_000)
 
 
+@pytest.mark.slow
 def test_service_records_alone_fit_a_lifetime_model():
     findings = table(
         [("A", 2, "failed"), ("B", 5, "failed"), ("C", 4, "clear"), ("D", 3, "failed")]

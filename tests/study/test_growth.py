@@ -46,6 +46,7 @@ def test_a_new_growth_law_takes_one_registration(tmp_path, monkeypatch):
     assert results.content["life"]["bayes"]["p50"] == pytest.approx(0.12, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_study_of_readings_reports_its_specimens_and_draws_its_plots(tmp_path):
     results = run(tmp_path, ALLOY)
     chapter = next(chapter for chapter in results.chapters if chapter.title == "Crack growth")
