@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,7 @@ class GrowthTests:
         location, spread = law.form.rate_scatter.location_and_spread(law)
         if self.sizes is not None:
             exponent = law.column("exponent")
-            piece = replace(self.setup.tested_form(self.sizes[1]), tested_sizes=law.tested_sizes)
+            piece = self.setup.tested_form(self.sizes[1], law.tested_sizes)
             kernel = Kernel(piece.bent(law.parameters), exponent)
             gain = -kernel.damage(np.log([[self.sizes[0]]]))
             location = location + self.setup.log_load(exponent) - np.log(gain)

@@ -16,7 +16,6 @@ from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.wander import NOISE
-from bayesinsp.laws.inspection.detection import LINKS
 from bayesinsp.likelihoods.readings.simulation import SOURCE
 
 
@@ -68,10 +67,8 @@ def _trials(
     model: DetectionModel, parameters: Mapping[str, float], like: Detections, rng: Any
 ) -> Detections:
     form = model.form
-    noise = LINKS[form.curve_link].quantile(rng.random(len(like)))
-    margin = form.scaled_size(like.size) - parameters["location"] - parameters["spread"] * noise
-    if form.decision_threshold is None:
-        return Detections(like.size, hit=margin > 0, source=SOURCE)
-    rise, threshold = parameters["slope"] * margin, form.decision_threshold
-    signal = threshold * np.exp(rise) if form.signal_scale == "log" else threshold + rise
-    return Detections(like.size, signal=signal, source=SOURCE)
+    curve = parameters["location"], parameters["spread"], parameters.get("slope", 1.0)
+    (outcomes,) = form.simulate(form.scaled_size(like.size), rng, *curve)
+    if form.has_signal:
+        return Detections(like.size, signal=outcomes, source=SOURCE)
+    return Detections(like.size, hit=outcomes > 0, source=SOURCE)

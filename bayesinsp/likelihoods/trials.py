@@ -71,6 +71,19 @@ class DetectionForm:
         floor, ceiling = self.floor, self.ceiling
         return -math.inf if floor is None else floor, math.inf if ceiling is None else ceiling
 
+    def simulate(self, x: Array, rng: np.random.Generator, *parameters: ArrayLike) -> Array:
+        """Return hits or uncensored signals at scaled sizes, as (draws, trials).
+
+        The parameters are the location, the spread and the slope.
+        """
+        location, spread, slope = (np.reshape(v, (-1, 1)) for v in parameters)
+        draws = LINKS[self.curve_link].quantile(rng.random((len(location), len(x))))
+        response = slope * (x - location - spread * draws)
+        if (threshold := self.decision_threshold) is None:
+            return (response > 0).astype(np.float64)
+        logged = self.signal_scale == "log"
+        return threshold * np.exp(np.minimum(response, 300)) if logged else threshold + response
+
     def scaled_size(self, size: ArrayLike) -> Array:
         return np.log(size) if self.size_scale == "log" else np.asarray(size, dtype=np.float64)
 
@@ -220,15 +233,8 @@ class Trials:
         self, rng: np.random.Generator, location: ArrayLike, spread: ArrayLike, slope: ArrayLike = 1
     ) -> Array:
         """Return new `outcomes` on the same cracks, as (draws, trials)."""
-        location, spread, slope = (np.reshape(v, (-1, 1)) for v in (location, spread, slope))
-        form, noise = self.form, LINKS[self.form.curve_link]
-        draws = noise.quantile(rng.random((len(location), len(self.x))))
-        response = slope * (self.x - location - spread * draws)
-        if (threshold := form.decision_threshold) is None:
-            return (response > 0).astype(np.float64)
-        logged = form.signal_scale == "log"
-        signals = threshold * np.exp(np.minimum(response, 300)) if logged else threshold + response
-        return np.clip(signals, *form.limits)
+        outcomes = self.form.simulate(self.x, rng, location, spread, slope)
+        return np.clip(outcomes, *self.form.limits) if self.form.has_signal else outcomes
 
 
 def _on_a_line(x: Array, y: Array) -> bool:

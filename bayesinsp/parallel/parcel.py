@@ -75,9 +75,9 @@ def registered_sources() -> Iterator[str]:
 
 
 def _registries() -> list[dict[str, Any]]:
-    from bayesinsp.laws.growth_form import KINETICS
+    from bayesinsp.laws.growth.form import KINETICS
+    from bayesinsp.laws.growth.scatter import INITIALS, PARIS_RATES, RATES
     from bayesinsp.laws.lifetime import FAMILIES
-    from bayesinsp.laws.scatter import INITIALS, PARIS_RATES, RATES
 
     return [FAMILIES, KINETICS, RATES, PARIS_RATES, INITIALS]
 

@@ -1,7 +1,6 @@
 """Crack readings put in order for a fit, and the checks that they can be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def arrange(setup: Setup, cracks: Cracks, known: Mapping[str, float]) -> Reading
         timed=timed,
         log_start=None if start is None else np.log(start),
         log_end=np.log(largest if own else min(largest, setup.form.critical_size)),
-        form=replace(setup.tested_form(largest), tested_sizes=setup.tested_sizes(cracks, known)),
+        form=setup.tested_form(largest, setup.tested_sizes(cracks, known)),
     )
 
 

@@ -1,7 +1,6 @@
 """The last reading that each specimen of a test would have given, under many draws at once."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +31,7 @@ def last_readings(
     """
     readings, rates = arrange(setup, cracks, known), np.exp(values["specimen_log_rate"])
     largest = max(cracks.size.max(), 0.0 if setup.specimen else setup.form.critical_size)
-    form = replace(setup.tested_form(largest), tested_sizes=readings.form.tested_sizes)
+    form = setup.tested_form(largest, readings.form.tested_sizes)
     exponent = values.get("exponent", 1.0)
     starts = np.log(values.get("specimen_initial_size", values.get("initial_size", np.nan)))
     starts = np.maximum(starts, LEAST_LOG_SIZE)

@@ -68,13 +68,14 @@ class Setup:
     def initial(self) -> Initial:
         return INITIALS[self.form.initial]
 
-    def tested_form(self, largest: float) -> GrowthForm:
+    def tested_form(self, largest: float, tested_sizes: tuple[float, float] | None) -> GrowthForm:
         """Return the form of the test piece, for sizes up to `largest`."""
         piece = self.specimen
+        sizes: dict[str, Any] = {"critical_size": largest, "tested_sizes": tested_sizes}
         if piece is None or piece.stress_range is None:
-            return replace(self.form, critical_size=largest)
+            return replace(self.form, **sizes)
         load = Load(stress_range=piece.stress_range, cycles_per_time=piece.cycles_per_time)
-        return replace(self.form, critical_size=largest, geometry=piece.geometry, load=load)
+        return replace(self.form, **sizes, geometry=piece.geometry, load=load)
 
     def tested_sizes(self, cracks: Cracks, known: Mapping[str, float]) -> tuple[float, float]:
         """Return the least and the greatest size that the tests passed through."""
@@ -87,8 +88,8 @@ class Setup:
         form, values = law.form, dict(law.parameters)
         if self.specimen is not None:
             assert form.tested_sizes is not None
-            piece = self.tested_form(form.tested_sizes[1])
-            form = replace(piece, initial="constant", tested_sizes=form.tested_sizes)
+            piece = self.tested_form(form.tested_sizes[1], form.tested_sizes)
+            form = replace(piece, initial="constant")
             values["initial_size"] = np.array(initial_size)
         steady = form.load and replace(form.load, stress_cov=0.0, threshold=0.0, toughness=None)
         values = {name: v for name, v in values.items() if name in (*form.domains, *WANDER)}

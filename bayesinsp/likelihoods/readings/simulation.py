@@ -1,7 +1,6 @@
 """Simulated crack growth tests, from the model that is fitted to real ones."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,7 +66,7 @@ def _readings(
     """Keep the fixed column of `like`. A test ends at its largest size, or the critical size."""
     index, timed, own = like.specimen_index, setup.timed(like), setup.specimen is not None
     largest = like.size.max() if own else max(like.size.max(), setup.form.critical_size)
-    form = replace(setup.tested_form(largest), tested_sizes=law.tested_sizes)
+    form = setup.tested_form(largest, law.tested_sizes)
     kernel = Kernel(form.bent(law.parameters), law.column("exponent"))
     origins = np.zeros(len(rates))
     if own:
