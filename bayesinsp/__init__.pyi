@@ -12,7 +12,7 @@ from .inference.models.growth.model import GrowthModel
 from .inference.models.lifetime import LifetimeModel
 from .inference.updating.update import update
 from .laws.growth.base import CrackLaw
-from .laws.growth.geometry import CentreCrack, Load, PowerGeometry, SNDesign, TableGeometry
+from .laws.growth.geometry import CentreCrack, PowerGeometry, TableGeometry
 from .laws.growth.law import GrowthLaw
 from .laws.growth.paths import Paths
 from .laws.inspection.detection import (
@@ -22,6 +22,7 @@ from .laws.inspection.detection import (
     ThresholdDetection,
 )
 from .laws.lifetime import Exponential, Gamma, Loglogistic, Lognormal, Weibull
+from .laws.loads import Load, SNDesign, Spectrum, WeibullRanges
 from .likelihoods.readings.setup import Specimen
 from .planning.detection import detection_sizes
 from .planning.fleet import FleetPlanner, Rewards, fleet_chain, fleet_programme
@@ -62,12 +63,14 @@ __all__ = [
     "Rewards",
     "SNDesign",
     "Specimen",
+    "Spectrum",
     "Study",
     "Summaries",
     "TableGeometry",
     "ThresholdDetection",
     "TrustWarning",
     "Weibull",
+    "WeibullRanges",
     "__version__",
     "baselines",
     "calibrate",

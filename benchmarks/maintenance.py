@@ -8,9 +8,10 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from bayesinsp.laws.growth.geometry import Load, PowerGeometry
+from bayesinsp.laws.growth.geometry import PowerGeometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import ExponentialDetection
+from bayesinsp.laws.loads import Load
 from bayesinsp.planning.maintenance import MaintenancePlanner
 from bayesinsp.planning.maintenance.measure import FULL, proposal_for
 from bayesinsp.planning.maintenance.renewal import courses

@@ -8,7 +8,7 @@ from bayesinsp.study.messages import tables_in
 from bayesinsp.study.parts import ModelTable
 from bayesinsp.study.settings import DataTable
 from bayesinsp.study.study import MODEL_KINDS, SECTIONS, TopTable, table_class
-from bayesinsp.study.tables import FileTable
+from bayesinsp.study.tables import ColumnsFile, FileTable
 
 INTRODUCTION = """\
 # The study file
@@ -34,7 +34,7 @@ def table(heading: str, path: str, schema: Any, without: Any = None) -> Iterator
     skipped = without.model_fields if without else {}
     fields = {key: field for key, field in schema.model_fields.items() if key not in skipped}
     yield f"\n## {heading}\n"
-    if without is FileTable:
+    if without in (FileTable, ColumnsFile):
         yield "It also takes the [keys of a data file](#keys-of-a-data-file).\n"
     yield "| key | default | meaning |\n| --- | --- | --- |"
     for key, field in fields.items():
@@ -47,7 +47,8 @@ def table(heading: str, path: str, schema: Any, without: Any = None) -> Iterator
             if (described := SEEN.setdefault(member, f"{path}.{key}")) == f"{path}.{key}":
                 form = f", form {number}" if len(inner) > 1 else ""
                 name = described.lstrip(".")
-                yield from table(f"`[{name}]`{form}", name, member)
+                filed = ColumnsFile if issubclass(member, ColumnsFile) else None
+                yield from table(f"`[{name}]`{form}", name, member, filed)
 
 
 SEEN: dict[Any, str] = {}

@@ -1,6 +1,7 @@
 """Array types, and blocks that bound the memory of work over many draws."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +16,13 @@ def frozen(values: ArrayLike) -> Array:
     array = np.array(values, dtype=np.float64)
     array.flags.writeable = False
     return array
+
+
+def plain_numbers(value: Any) -> Any:
+    """Return numbers, lists of them and mappings of those as JSON holds them. Text is kept."""
+    if isinstance(value, dict):
+        return {key: plain_numbers(item) for key, item in value.items()}
+    return value if isinstance(value, str | None) else np.asarray(value, np.float64).tolist()
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:

@@ -195,6 +195,15 @@ class LifeLaw(Law, ABC):
         """How many values `log_survival` works on for one draw and one age."""
         return 1
 
+    def at_severity(self, factor: float) -> Self:
+        """Return the law, with the same draws, of a unit whose stress is `factor` times as high."""
+        if factor != 1:
+            raise InputError(
+                "A severity scales the stress, but this law has none. Use an S-N curve or a growth "
+                "law with a load, or remove the severity."
+            )
+        return self
+
     def infinite_mean(self, fleet_size: int = 1) -> str | None:
         """Return why the predictive mean life is infinite, or None if it is finite."""
         return self._infinite_mean

@@ -109,8 +109,7 @@ def _assumptions(
         "wander_sd."
     ]
     load = model.form.load
-    if load is not None and load.design is not None:
-        lines.append(f"The S-N design implies a stress range of {style.number(load.stress, 4)}.")
+    lines += load.notes if load else []
     if fit is not None and model.setup.specimen is not None:
         lines.append(
             "The test piece's rate constants hold in the structure; its notch is not used."

@@ -71,7 +71,7 @@ class Context:
     def specification(self) -> Model | None:
         with prefixed("[model] "):
             table = self.study.model
-            return None if table is None else table.specification(self.study.data)
+            return None if table is None else table.specification(self.study.data, self.folder)
 
     @cached_property
     def data(self) -> Any:

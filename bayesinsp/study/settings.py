@@ -60,8 +60,8 @@ class ModelKeys(Table):
     )
 
     @abstractmethod
-    def specification(self, data: Any) -> Model:
-        """Return the model; `data` is the study's `[data]` table, or None."""
+    def specification(self, data: Any, folder: Path) -> Model:
+        """Return the model; `data` is the study's `[data]` table or None, beside `folder`."""
 
 
 Keys = TypeVar("Keys", bound=ModelKeys, covariant=True)
@@ -95,5 +95,12 @@ class Settings(Generic[Keys, Part]):
     @property
     def files(self) -> list[Path]:
         """The data files that the study names."""
-        names = [getattr(table, "file", None) for table in (self.data, *self.sections.values())]
-        return [self.folder / name for name in names if name is not None]
+        return [self.folder / name for name in _files(self.to_dict())]
+
+
+def _files(keys: Any) -> list[str]:
+    if isinstance(keys, dict):
+        own = [keys["file"]] if isinstance(keys.get("file"), str) else []
+        return own + _files(list(keys.values()))
+    inner = [each for each in keys if isinstance(each, dict | list)]
+    return [name for each in inner for name in _files(each)]

@@ -29,8 +29,8 @@ class Table(BaseModel):
             raise ValueError(f"one of {', '.join(keys)} is needed. Give one.")
 
 
-class FileTable(Table):
-    """A table that may name a data file."""
+class ColumnsFile(Table):
+    """A table that may name a file of columns."""
 
     file: str | None = Field(None, description="A data file, relative to the study.")
     columns: dict[str, str] | None = Field(
@@ -39,15 +39,20 @@ class FileTable(Table):
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     encoding: str | None = Field(None, description="The file's text encoding.")
     decimal: Literal[".", ","] | None = Field(None, description="The file's decimal mark.")
-    failed_value: str | int | bool | None = Field(
-        None, description="The value that marks a failure in the status column."
-    )
 
     def read(self, kind: Any, folder: Path) -> Any:
-        """Read the file as `kind`: Lifetimes, Cracks, Detections or Findings."""
+        """Read the file as `kind`, which is a class of `Records`."""
         assert self.file is not None
         options = self.model_dump(include=set(FileTable.model_fields) - {"file"}, exclude_none=True)
         return kind.read(folder / self.file, **options)
+
+
+class FileTable(ColumnsFile):
+    """A table that may name a data file."""
+
+    failed_value: str | int | bool | None = Field(
+        None, description="The value that marks a failure in the status column."
+    )
 
 
 class SamplerTable(Table):

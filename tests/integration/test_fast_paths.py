@@ -9,8 +9,8 @@ from scipy import special
 import bayesinsp as bi
 from bayesinsp.integration.intervals import Intervals, Mesh
 from bayesinsp.integration.shortcuts import fastest
-from bayesinsp.laws.growth.geometry import Load
 from bayesinsp.laws.growth.paths import SearchedCohort
+from bayesinsp.laws.loads import Load
 from bayesinsp.likelihoods.service.histories import Inspection, Spell
 from bayesinsp.likelihoods.service.spells import GrowthSpells
 from bayesinsp.planning.maintenance.measure import QUICK, proposal_for

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import bayesinsp as bi
 from bayesinsp.core.errors import InputError
-from bayesinsp.laws.growth.geometry import Load
+from bayesinsp.laws.loads import Load
 from bayesinsp.likelihoods.service.histories import Histories, Inspection, Spell
 from bayesinsp.likelihoods.service.spells import GrowthSpells
 

@@ -14,7 +14,7 @@ from bayesinsp.data.reading.body import body_under, find_body
 from bayesinsp.data.reading.decoding import check_names, decode
 from bayesinsp.data.reading.delimited import text_grid
 from bayesinsp.data.reading.grid import CellGrid, Row, Sought
-from bayesinsp.data.reading.layouts import cracks, inspections, lifetimes
+from bayesinsp.data.reading.layouts import cracks, curves, inspections, lifetimes
 from bayesinsp.data.reading.table import Fields, RoleTable
 from bayesinsp.data.reading.workbook import cell_text, workbook_grid
 
@@ -26,6 +26,7 @@ _KINDS: dict[str, tuple[tuple[str, ...], Callable[..., Fields]]] = {
     "cracks": (cracks.ROLES, cracks.read_cracks),
     "detections": (inspections.DETECTION_ROLES, inspections.read_detections),
     "findings": (inspections.FINDING_ROLES, inspections.read_findings),
+    **curves.KINDS,
 }
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 

@@ -27,7 +27,7 @@ REMARK_WORDS = _set("note notes comment comments remark remarks")
 OTHER_QUANTITIES = LOAD_WORDS | _set(
     "date rate width thickness diameter cost batch lot group operator inspector log ln log10 "
     "row index error sd tolerance initial critical target design planned predicted limit "
-    "threshold delta increment interval da dn dk kmax kmin pmax pmin"
+    "threshold delta increment interval da dn dadn deltak dk kmax kmin pmax pmin"
 )
 SUMMARY_WORDS = _set(
     "mean average avg median std stdev stddev deviation variance mttf mtbf mittelwert moyenne"
@@ -88,6 +88,11 @@ ROLES = {
         _set("signal amplitude response ahat hat â voltage"), _set("a peak"), loose=True
     ),
     "trials": Role(_set("trials inspections opportunities attempts"), _set("number")),
+    "range": Role(_set("range ranges δσ δs"), _set("stress load delta")),
+    "ratio": Role(_set("ratio ratios r"), _set("stress load")),
+    "delta_k": Role(_set("dk δk deltak intensity sif"), _set("stress range factor delta")),
+    "rate": Role(_set("dadn rate rates"), _set("crack growth")),
+    "factor": Role(_set("y beta β factor factors ksigma"), _set("geometry correction")),
     "result": Role(_set("result finding findings outcome status"), _set("inspection")),
 }
 
@@ -128,6 +133,9 @@ RESULT_WORDS = {
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _PHRASES = {
     r"run[\s_-]+out": "runout",
+    r"\bda[\s_/.-]*dn\b": "dadn",
+    r"delta[\s_-]*k\b": "deltak",
+    r"\bk[\s_/-]*(over[\s_]*)?(sigma|σ|stress)": "ksigma",
     r"(load|stress)[\s_-]+(?=cycles)": "",
     r"since[\s_-]+(last|prev|insp|overh|repair)": "increment ",
 }

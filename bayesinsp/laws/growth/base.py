@@ -107,6 +107,20 @@ class CrackLaw(LifeLaw):
     def paths(self, scores: Sequence[Array]) -> Paths:
         """Return the cracks of the units with these scores, each (draws, units)."""
 
+    @property
+    def score_names(self) -> tuple[str, ...]:
+        """What each score settles, such as "initial_size", "stress" or "rate"; "" if unnamed."""
+        return ("",) * (self.dimensions - 1) + ("rate",)
+
+    def separated(self) -> Self:
+        """Return the same law with a score for each cause of scatter, none merged for speed."""
+        return self
+
+    @property
+    def repaired(self) -> Self:
+        """The law, with the same draws, of a detail that has been repaired."""
+        return self
+
     def cohort(self, scores: Sequence[Array] | Array = ()) -> Cohort:
         """Return the units with all scores but the last, each (draws or 1, units), or else 0."""
         padded = [*scores, *np.zeros((self.dimensions - 1 - len(scores), 1, 1))]

@@ -11,9 +11,10 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, check_positive
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.growth.bends import BENDS, INNER, bend_knots, departures
-from bayesinsp.laws.growth.geometry import Geometry, Load
+from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.kernel import Drive
 from bayesinsp.laws.growth.scatter import INITIALS, PARIS_RATES, RATES, Rate
+from bayesinsp.laws.loads import Load
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Geometry functions Y(a) and the loading of the Paris law."""
+"""Geometry functions Y(a)."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesinsp.core.arrays import Array
+from bayesinsp.core.arrays import Array, plain_numbers
 from bayesinsp.core.errors import InputError, check_positive
 from bayesinsp.laws.base import Domain
 
@@ -71,85 +71,6 @@ class CentreCrack:
         return np.cos(np.pi * np.asarray(sizes) / self.plate_width) ** -0.5
 
 
-@dataclass(frozen=True, kw_only=True)
-class SNDesign:
-    """A detail designed on a two-slope S-N curve, N = 10 ** intercept / stress ** slope.
-
-    Its stress range is the one that the curve allows for `fatigue_factor` times the cycles of the
-    design `life`. The first intercept and slope hold up to `knee_cycles`.
-    """
-
-    log10_intercepts: Sequence[float]
-    slopes: Sequence[float]
-    knee_cycles: float
-    fatigue_factor: float
-    life: float
-
-    def __post_init__(self) -> None:
-        for name, domain in (("log10_intercepts", Domain.REAL), ("slopes", Domain.POSITIVE)):
-            values = tuple(float(value) for value in getattr(self, name))
-            if len(values) != 2:
-                raise InputError(f"design.{name} has {len(values)} values. Give one per branch: 2.")
-            domain.check(f"A value in design.{name}", values)
-            object.__setattr__(self, name, values)
-        for name in ("knee_cycles", "fatigue_factor", "life"):
-            check_positive(f"design.{name}", getattr(self, name))
-
-    def stress_range(self, cycles_per_time: float) -> float:
-        cycles = self.fatigue_factor * self.life * cycles_per_time
-        branch = int(cycles > self.knee_cycles)
-        log10_stress = (self.log10_intercepts[branch] - np.log10(cycles)) / self.slopes[branch]
-        return float(10**log10_stress)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Load:
-    """The loading of the Paris law: a `stress_range`, or the `design` that implies one.
-
-    Each unit's stress is that range times a normal factor with mean 1 and deviation `stress_cov`.
-    A crack stops where the stress intensity range is under `threshold`, and the part fails where
-    it reaches `toughness`.
-    """
-
-    stress_range: float | None = None
-    design: SNDesign | None = None
-    stress_cov: float = 0.0
-    cycles_per_time: float = 1.0
-    threshold: float = 0.0
-    toughness: float | None = None
-
-    def __post_init__(self) -> None:
-        if (self.stress_range is None) == (self.design is None):
-            raise InputError("load needs exactly one of stress_range and design. Give one.")
-        check_positive("load.cycles_per_time", self.cycles_per_time)
-        check_positive("load.stress_range", self.stress)
-        check_positive("load.stress_cov", self.stress_cov, or_zero=True)
-        check_positive("load.threshold", self.threshold, or_zero=True)
-        if self.toughness is not None:
-            check_positive("load.toughness", self.toughness)
-            if self.toughness <= self.threshold:
-                raise InputError(
-                    f"load.toughness ({self.toughness:g}) is not above load.threshold "
-                    f"({self.threshold:g}). Give both in the same units."
-                )
-
-    def to_dict(self) -> dict[str, Any]:
-        return _plain(asdict(self))
-
-    @classmethod
-    def from_dict(cls, keys: Mapping[str, Any]) -> "Load":
-        design = keys.get("design")
-        return cls(**{**keys, "design": design and SNDesign(**design)})
-
-    @property
-    def stress(self) -> float:
-        """The mean stress range, given or derived."""
-        if self.design is not None:
-            return self.design.stress_range(self.cycles_per_time)
-        assert self.stress_range is not None
-        return self.stress_range
-
-
 GEOMETRIES = (PowerGeometry, TableGeometry, CentreCrack)
 
 
@@ -178,9 +99,9 @@ def geometry_from_plain(keys: Any) -> Geometry | None:
 def geometry_to_plain(geometry: Geometry | None, size: float) -> Any:
     """Invert `geometry_from_plain`. A function is tabulated around `size`, as far as it goes."""
     if isinstance(geometry, GEOMETRIES):
-        return _plain(asdict(geometry))
+        return plain_numbers(asdict(geometry))
     if not callable(geometry):
-        return _plain(geometry)
+        return plain_numbers(geometry)
     table = {}
     for each in size * 10 ** (np.arange(-900, 301) / 100):
         try:
@@ -193,9 +114,3 @@ def geometry_to_plain(geometry: Geometry | None, size: float) -> Any:
         elif table:
             break
     return {"sizes": list(table), "factors": list(table.values())}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return None if value is None else np.asarray(value, dtype=np.float64).tolist()

@@ -17,12 +17,13 @@ from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.growth.bends import BENDS
 from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.form import KINETICS, GrowthForm
-from bayesinsp.laws.growth.geometry import Geometry, Load
+from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.paths import Cohort, Paths
 from bayesinsp.laws.growth.scatter import INITIALS
 from bayesinsp.laws.growth.stress import StressedNoise
 from bayesinsp.laws.growth.wander import WANDER, WAVES, WanderingCohort
+from bayesinsp.laws.loads import Load
 
 BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
 
@@ -45,6 +46,7 @@ class GrowthLaw(CrackLaw):
     """
 
     form: GrowthForm
+    _stressed: bool  # the stress has a score of its own
 
     def __init__(
         self,
@@ -96,7 +98,15 @@ class GrowthLaw(CrackLaw):
         values = read_parameters(idata, parameters)
         return cls(law, critical_size=critical_size, geometry=geometry, load=load, **values)
 
-    def _start(self, form: GrowthForm, parameters: Mapping[str, ArrayLike], **options: Any) -> None:
+    def _start(
+        self,
+        form: GrowthForm,
+        parameters: Mapping[str, ArrayLike],
+        separate: bool = False,
+        **options: Any,
+    ) -> None:
+        load = form.load
+        self._set(_stressed=_stress_decides(load) or bool(separate and load and load.stress_cov))
         wander = WANDER[: 1 + (WANDER[1] in parameters)] if parameters.keys() & WANDER else ()
         domains, waves = form.domains | dict.fromkeys(wander, Domain.POSITIVE), WAVES * bool(wander)
         for name in sorted(parameters.keys() - domains.keys()):
@@ -108,7 +118,7 @@ class GrowthLaw(CrackLaw):
         super().__init__(
             parameters,
             critical_size=form.critical_size,
-            dimensions=1 + (form.initial != "constant") + _stress_decides(form.load) + waves,
+            dimensions=1 + (form.initial != "constant") + self._stressed + waves,
             domains=domains,
             **options,
         )
@@ -138,6 +148,27 @@ class GrowthLaw(CrackLaw):
     @property
     def width(self) -> int:
         return super().width if (merged := self._merged()) is None else len(merged[1])
+
+    @property
+    def score_names(self) -> tuple[str, ...]:
+        names = ["initial_size"] * (self.form.initial != "constant") + ["stress"] * self._stressed
+        return (*names, *["wander"] * self.waves, "rate")
+
+    def separated(self) -> Self:
+        return self._with(self.form, separate=True)
+
+    def at_severity(self, factor: float) -> Self:
+        if self.form.load is None:
+            return super().at_severity(factor)
+        return self._with(replace(self.form, load=self.form.load.scaled(factor)))
+
+    def _with(self, form: GrowthForm, **options: Any) -> Self:
+        law = self.from_form(
+            form, self.parameters, weights=self.weights, exact=self.exact, **options
+        )
+        kept = ("draws", "detection", "informed", "doubts", "_infinite_mean")
+        law._set(**{name: getattr(self, name) for name in kept})
+        return law
 
     def paths(self, scores: Sequence[Array]) -> Paths:
         return self.cohort(scores[:-1]).paths_at(scores[-1])
@@ -172,7 +203,7 @@ class GrowthLaw(CrackLaw):
         failure, stop = zero + log_critical, zero + np.inf
         if (load := form.load) is not None:
             log_stress = zero + np.log(load.stress)
-            if _stress_decides(load):
+            if self._stressed:
                 log_stress = log_stress + np.log(
                     np.maximum(1 + load.stress_cov * scores[-1], 1e-30)
                 )

@@ -14,10 +14,11 @@ from bayesinsp.core.errors import InputError, check_choice, check_positive
 from bayesinsp.data import Cracks, as_cracks
 from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.laws.growth.form import KINETICS, GrowthForm
-from bayesinsp.laws.growth.geometry import Geometry, Load
+from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import INITIALS, Initial
 from bayesinsp.laws.growth.wander import WANDER
+from bayesinsp.laws.loads import Load
 
 Tests = Cracks | Summaries
 FEWEST_POINTS = 5  # on a specimen's curve, to learn its shape

@@ -24,8 +24,9 @@ from bayesinsp.reporting.growth import growth_chapter, specimens_table
 from bayesinsp.reporting.sensitivity import scores_grid
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import ModelTable, Outcome
+from bayesinsp.study.sections.load import LoadTable
 from bayesinsp.study.settings import DataTable
-from bayesinsp.study.tables import NonNegative, Positive, Table
+from bayesinsp.study.tables import Positive, Table
 
 STATED = ("known", "priors")
 REMEDY = (
@@ -80,38 +81,6 @@ class GrowthData(DataTable):
         return Summaries(**{name: getattr(self, name) for name in COLUMNS}, source="[data]")
 
 
-class DesignTable(Table):
-    """A design on a two-slope S-N curve, from which the stress range follows."""
-
-    log10_intercepts: list[float] = Field(description="Of the two branches, steeper one first.")
-    slopes: list[Positive] = Field(description="The inverse slopes of the two branches.")
-    knee_cycles: Positive = Field(description="The cycles at which the second branch begins.")
-    fatigue_factor: Positive = Field(description="The fatigue design factor on life.")
-    life: Positive = Field(description="The design life, in the study's unit of time.")
-
-
-class LoadTable(Table):
-    """The loading of the structure, for the Paris law."""
-
-    stress_range: Positive | None = Field(None, description="The mean equivalent stress range.")
-    design: DesignTable | None = Field(None, description="The design that implies the range.")
-    stress_cov: NonNegative = Field(
-        0.0, description="The coefficient of variation of the stress between units in service."
-    )
-    cycles_per_time: Positive = Field(1.0, description="Load cycles in one unit of time.")
-    threshold: NonNegative = Field(
-        0.0, description="The stress intensity range under which a crack stops."
-    )
-    toughness: Positive | None = Field(
-        None, description="The stress intensity range at which the part fails."
-    )
-
-    @model_validator(mode="after")
-    def _one_stress(self) -> Self:
-        self.one_of("stress_range", "design")
-        return self
-
-
 class GrowthTable(ModelTable):
     data_table: ClassVar[type[DataTable]] = GrowthData
 
@@ -138,8 +107,9 @@ class GrowthTable(ModelTable):
     )
     load: LoadTable | None = Field(None, description="The Paris law's loading.")
 
-    def specification(self, data: GrowthData | None) -> GrowthModel:
+    def specification(self, data: GrowthData | None, folder: Path) -> GrowthModel:
         keys = self.model_dump(exclude={"kind"})
+        keys["load"] = self.load and self.load.load(folder).to_dict()
         if data is not None:
             keys |= data.model_dump(include={"specimen", "measured"})
         return GrowthModel.from_dict(keys)

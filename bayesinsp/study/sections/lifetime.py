@@ -45,7 +45,7 @@ class LifetimeTable(ModelTable):
         "[averaged](priors-and-diagnostics.md#several-families).",
     )
 
-    def specification(self, data: Any) -> LifetimeModel:
+    def specification(self, data: Any, folder: Path) -> LifetimeModel:
         return LifetimeModel(self.family, prior=self.prior, known=self.known, priors=self.priors)
 
     def review(self, context: Context) -> Outcome:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayesinsp.laws.growth.geometry import Load
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import ThresholdDetection
+from bayesinsp.laws.loads import Load
 from bayesinsp.planning.fleet import Rewards
 
 LIFE = 40_000

@@ -7,9 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bayesinsp.laws.growth.geometry import Load, PowerGeometry
+from bayesinsp.laws.growth.geometry import PowerGeometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import ExponentialDetection
+from bayesinsp.laws.loads import Load
 
 COEFFICIENT, POWER, CRITICAL, DETECTABLE = 0.77, -0.23, 25.0, 0.89
 KNOWN = {"exponent": 3.0, "log10_c_mean": -12.74, "log10_c_sd": 0.11, "initial_size_mean": 0.04}

@@ -21,10 +21,11 @@ from bayesinsp.laws.base import Domain, Law
 from bayesinsp.laws.growth import geometry as shapes
 from bayesinsp.laws.growth.bends import BEND_SD, BENDS
 from bayesinsp.laws.growth.form import GrowthForm
-from bayesinsp.laws.growth.geometry import Geometry, Load
+from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import moments
 from bayesinsp.laws.growth.wander import NOISE, WANDER, WHITE
+from bayesinsp.laws.loads import Load
 from bayesinsp.likelihoods.readings.replicates import last_readings
 from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
 from bayesinsp.likelihoods.readings.simulation import draw_specimens, simulate_tests
