@@ -80,7 +80,8 @@ class Spectrum:
         loop = loop[np.append(True, np.diff(loop) != 0)]
         turns = loop[np.concatenate([[True], np.diff(np.diff(loop) > 0), [True]])]
         found = (cycle[:3] for cycle in rainflow.extract_cycles(memoryview(turns)))
-        ranges, means, counts = np.fromiter(found, np.dtype((np.float64, 3))).T
+        table: Any = np.fromiter(found, np.dtype((np.float64, 3)))
+        ranges, means, counts = table.T
         pairs, index = np.unique(ranges + 1j * (means + ranges / 2), return_inverse=True)
         ratios = 1 - pairs.real / np.maximum(pairs.imag, pairs.real / -COMPRESSIVE)
         return cls(*(x.tolist() for x in (pairs.real, np.bincount(index, counts), ratios)))
@@ -127,7 +128,7 @@ class WeibullRanges:
         check_positive("weibull.shape", self.shape)
         if not 0.2 <= self.shape <= 20:
             raise InputError(
-                f"weibull.shape is {self.shape:g}. Give one from 0.2 to 20; that of waves is near 1."
+                f"weibull.shape is {self.shape:g}. Give one from 0.2 to 20, as a rule near 1."
             )
 
 

@@ -24,7 +24,7 @@ def _headed(table: RoleTable, role: str) -> list[int]:
 
 
 def read_columns(table: RoleTable, needed: tuple[str, ...], optional: tuple[str, ...]) -> Fields:
-    """Find each role by its heading; without headings, the columns are in the order of the roles."""
+    """Find each role by its heading; without headings, the columns are in order."""
     roles = (*needed, *optional)
     if not any(table.headings) and not table.roles and len(table.headings) <= len(roles):
         table.roles |= dict(zip(roles, table.free(), strict=False))
