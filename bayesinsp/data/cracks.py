@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.text import counted
-from bayesinsp.data.records import Records
+from bayesinsp.data.records import Records, stress_phrase
 
 
 class Cracks(Records):
     """One row per reading, in the order given, which need not be the order in time.
 
     `specimens` holds the names in order of first appearance, and `specimen_index` each reading's
-    place among them.
+    place among them. `stress` is None, or each reading's stress range (for a compact specimen, its
+    load range), which is the same throughout a specimen.
 
     >>> Cracks(["A", "A", "B", "B"], time=[0, 10, 0, 10], size=[1.0, 1.4, 1.0, 1.6])
     <Cracks: 2 specimens, 4 readings: times 0 to 10, sizes 1 to 1.6>
@@ -24,6 +25,7 @@ class Cracks(Records):
     specimen: np.ndarray
     time: np.ndarray
     size: np.ndarray
+    stress: np.ndarray | None = None
     specimens: tuple[str, ...]
     specimen_index: np.ndarray
 
@@ -33,6 +35,7 @@ class Cracks(Records):
         time: ArrayLike,
         size: ArrayLike,
         *,
+        stress: ArrayLike | None = None,
         source: str = "cracks",
         rows: ArrayLike | None = None,
         notes: Iterable[str] = (),
@@ -49,13 +52,17 @@ class Cracks(Records):
         )
         self._require_positive("time", self.time, or_zero=True)
         self._require_positive("size", self.size)
+        self._store_stress(stress)
+        if self.stress is not None:
+            self._one_each("stress", self.stress, index, "specimen")
 
     def describe(self) -> str:
         return (
             f"{counted(len(self.specimens), 'specimen')}, {counted(len(self), 'reading')}: "
             f"times {self.time.min():g} to {self.time.max():g}, "
-            f"sizes {self.size.min():g} to {self.size.max():g}"
+            f"sizes {self.size.min():g} to {self.size.max():g}{stress_phrase(self.stress)}"
         )
 
     def _tidy(self) -> dict[str, np.ndarray]:
-        return {"specimen": self.specimen, "time": self.time, "size": self.size}
+        columns = {"specimen": self.specimen, "time": self.time, "size": self.size}
+        return columns if self.stress is None else columns | {"stress": self.stress}

@@ -11,7 +11,7 @@ from bayesinsp.data.records import Records
 
 RESULTS = ("clear", "crack", "repaired", "failed")
 _CLEAR, _CRACK, _REPAIRED, _FAILED = range(4)
-_COLUMNS = ("unit", "unit_index", "time", "result", "size")
+_COLUMNS = ("unit", "unit_index", "time", "result", "size", "severity")
 
 
 class Findings(Records):
@@ -19,7 +19,8 @@ class Findings(Records):
 
     `time` is the unit's total time in service, `result` one of clear, crack, repaired and failed,
     and `size` NaN where none was measured. `units` holds the names in order of first appearance,
-    and `unit_index` each record's place among them. A repeated record counts once.
+    and `unit_index` each record's place among them. A repeated record counts once. `severity`
+    is the unit's stress as a multiple of the study's: 1 unless one of its records gives another.
 
     >>> Findings(["A", "A", "B"], [10, 20, 20], ["clear", "crack", "clear"])
     <Findings: 2 units, 3 records: 2 clear, 1 crack>
@@ -31,6 +32,7 @@ class Findings(Records):
     time: np.ndarray
     result: np.ndarray
     size: np.ndarray
+    severity: np.ndarray
     units: tuple[str, ...]
     unit_index: np.ndarray
 
@@ -41,6 +43,7 @@ class Findings(Records):
         result: ArrayLike,
         size: ArrayLike | None = None,
         *,
+        severity: ArrayLike | None = None,
         source: str = "findings",
         rows: ArrayLike | None = None,
         notes: Iterable[str] = (),
@@ -57,6 +60,9 @@ class Findings(Records):
             result=np.array(RESULTS, dtype=object)[codes],
             size=self._numbers("size", np.nan if size is None else size),
         )
+        given = self._numbers("severity", np.nan if severity is None else severity)
+        self._require_positive("severity", np.where(np.isnan(given), 1, given))
+        self._store(severity=np.nan_to_num(self._one_each("severity", given, index, "unit"), nan=1))
         self._check_records(codes)
         self._check_histories(codes)
 
@@ -66,7 +72,8 @@ class Findings(Records):
         return f"{counted(len(self.units), 'unit')}, {counted(len(self), 'record')}: {results}"
 
     def _tidy(self) -> dict[str, np.ndarray]:
-        return {"unit": self.unit, "time": self.time, "result": self.result, "size": self.size}
+        columns = {"unit": self.unit, "time": self.time, "result": self.result, "size": self.size}
+        return columns | {"severity": self.severity} if (self.severity != 1).any() else columns
 
     def _result_codes(self, result: ArrayLike) -> np.ndarray:
         words, index = self._names("result", result)

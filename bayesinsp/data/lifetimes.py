@@ -7,8 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import counted
-from bayesinsp.data.records import Records
+from bayesinsp.data.records import Records, stress_phrase
 
 _COLUMNS = ("lower", "upper", "count", "entry")
 _LARGEST_COUNT = 1e9
@@ -19,7 +20,8 @@ class Lifetimes(Records):
 
     A failure has equal bounds, a survivor an infinite (or NaN) `upper`, and a crack found at the
     first inspection a `lower` of 0. Without `upper`, every row is a failure. `entry` is the age at
-    which a unit was first watched, and known to be sound.
+    which a unit was first watched, and known to be sound. `stress` is the stress range of each
+    row's test, or None.
 
     >>> Lifetimes([5, 7, 8], [5, 7, float("inf")], count=[1, 1, 3])
     <Lifetimes: 5 units: 2 failures, 3 survivors>
@@ -31,6 +33,7 @@ class Lifetimes(Records):
     upper: np.ndarray
     count: np.ndarray
     entry: np.ndarray
+    stress: np.ndarray | None = None
 
     def __init__(
         self,
@@ -39,6 +42,7 @@ class Lifetimes(Records):
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
+        stress: ArrayLike | None = None,
         source: str = "lifetimes",
         rows: ArrayLike | None = None,
         notes: Iterable[str] = (),
@@ -52,12 +56,13 @@ class Lifetimes(Records):
             count=self._numbers("count", 1 if count is None else count),
             entry=self._numbers("entry", 0 if entry is None else entry),
         )
+        self._store_stress(stress)
         self._check_counts()
-        self._set_aside(self.count == 0, "the count is 0", _COLUMNS)
+        self._set_aside(self.count == 0, "the count is 0", (*_COLUMNS, "stress"))
         self._check_bounds()
         self._check_entry()
         unused = self.survived & (self.lower == 0)
-        self._set_aside(unused, "a survivor at age 0 tells nothing", _COLUMNS)
+        self._set_aside(unused, "a survivor at age 0 tells nothing", (*_COLUMNS, "stress"))
         self._store(count=self.count.astype(np.int64))
 
     @classmethod
@@ -97,21 +102,34 @@ class Lifetimes(Records):
 
     def merged(self) -> Lifetimes:
         """Return the same data sorted by age, with tied rows merged into their count."""
-        order = np.lexsort((self.entry, self.upper, self.lower))
-        keys = np.stack([self.lower, self.upper, self.entry])[:, order]
+        stress = np.ones(len(self)) if self.stress is None else self.stress
+        order = np.lexsort((stress, self.entry, self.upper, self.lower))
+        keys = np.stack([self.lower, self.upper, self.entry, stress])[:, order]
         new = np.ones(len(self), dtype=bool)
         new[1:] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
-        lower, upper, entry = keys[:, new]
+        lower, upper, entry, stress = keys[:, new]
         count = np.bincount(np.cumsum(new) - 1, self.count[order])
-        rows = self.rows[order][new]
         return Lifetimes(
-            lower, upper, count, entry, source=self.source, rows=rows, notes=self.notes
+            lower,
+            upper,
+            count,
+            entry,
+            stress=None if self.stress is None else stress,
+            source=self.source,
+            rows=self.rows[order][new],
+            notes=self.notes,
         )
 
     def joined(self, other: Lifetimes) -> Lifetimes:
         """Return these rows followed by those of `other`."""
         columns = [np.append(getattr(self, name), getattr(other, name)) for name in _COLUMNS]
-        return Lifetimes(*columns, notes=self.notes + other.notes)
+        stresses = [part.stress for part in (self, other) if part.stress is not None]
+        stress = np.concatenate(stresses) if any(map(len, stresses)) else None
+        if stress is not None and len(stress) != len(self) + len(other):
+            raise InputError(
+                f"Only one of {self.source} and {other.source} has stresses. Give both, or neither."
+            )
+        return Lifetimes(*columns, stress=stress, notes=self.notes + other.notes)
 
     def describe(self) -> str:
         left_censored = self.interval & (self.lower == 0)
@@ -126,12 +144,15 @@ class Lifetimes(Records):
         parts.append(counted(self.units - self.failures, "survivor"))
         late = int(self.count[self.entry > 0].sum())
         ending = f"; {late:,} entered late" if late else ""
-        return f"{counted(self.units, 'unit')}: {', '.join(parts)}{ending}"
+        return (
+            f"{counted(self.units, 'unit')}: {', '.join(parts)}{ending}{stress_phrase(self.stress)}"
+        )
 
     def _tidy(self) -> dict[str, np.ndarray]:
         upper = np.where(self.survived, np.nan, self.upper)
         columns = {"lower": self.lower, "upper": upper, "count": self.count}
-        return columns | {"entry": self.entry} if self.entry.any() else columns
+        columns |= {"entry": self.entry} if self.entry.any() else {}
+        return columns if self.stress is None else columns | {"stress": self.stress}
 
     def _canonical(self) -> Lifetimes:
         return self.merged()

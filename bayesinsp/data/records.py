@@ -113,6 +113,15 @@ class Records(ABC):
             digest.update(piece.encode())
         return digest.hexdigest()
 
+    def matches(self, saved: Records) -> bool:
+        """Whether `saved` holds the same data. It may leave out a stress that never changes."""
+        if self.sha256 == saved.sha256:
+            return True
+        ours, theirs = self._canonical()._tidy(), saved._canonical()._tidy()
+        if "stress" in theirs or len(np.unique(ours.pop("stress", []))) != 1:
+            return False
+        return self._canonical().to_frame()[list(ours)].equals(saved._canonical().to_frame())
+
     def place(self, *positions: int) -> str:
         """Name the source and the rows of the records at `positions`, to begin a message."""
         return f"{self.source}, {name_rows(self.rows[list(positions)])}"
@@ -208,6 +217,25 @@ class Records(ABC):
             ),
         )
 
+    def _store_stress(self, stress: ArrayLike | None) -> None:
+        self._store(stress=None if stress is None else self._numbers("stress", stress))
+        if stress is not None:
+            self._require_positive("stress", self.__dict__["stress"])
+
+    def _one_each(self, name: str, values: np.ndarray, index: np.ndarray, owner: str) -> np.ndarray:
+        """Return the one value of each row's `owner`, or NaN, and refuse an owner with two."""
+        given = np.flatnonzero(~np.isnan(values))[::-1]
+        first = np.full(index.max() + 1, np.nan)
+        first[index[given]] = values[given]
+        self._refuse(
+            ~np.isnan(values) & (values != first[index]),
+            lambda at: (
+                f"the {name} is {values[at]:g}, but {first[index[at]]:g} on an earlier row of the "
+                f'same {owner}. Give each {owner} one {name}, or columns = {{ {name} = "none" }}.'
+            ),
+        )
+        return first[index]
+
     def _require_rows(self) -> None:
         if not len(self):
             raise InputError(f"{self.source}: there are no rows of data. Give at least one.")
@@ -218,7 +246,16 @@ class Records(ABC):
     def _set_aside(self, unused: np.ndarray, reason: str, columns: Iterable[str]) -> None:
         if unused.any():
             self._note(f"Set aside {name_rows(self.rows[unused])}: {reason}.")
-            self._store(**{name: getattr(self, name)[~unused] for name in (*columns, "rows")})
+            kept = [name for name in (*columns, "rows") if getattr(self, name) is not None]
+            self._store(**{name: getattr(self, name)[~unused] for name in kept})
+
+
+def stress_phrase(stress: np.ndarray | None) -> str:
+    """Return the end of a description of data that may have stresses."""
+    levels = np.unique([] if stress is None else stress)
+    if len(levels) < 2:
+        return f"; stress {levels[0]:g}" if len(levels) else ""
+    return f"; {len(levels):,} stresses from {levels[0]:g} to {levels[-1]:g}"
 
 
 def _tidy_name(text: str) -> str:

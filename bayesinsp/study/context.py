@@ -115,7 +115,7 @@ class Context:
         return saved
 
     def check_saved_tests(self, saved: Any, data: Any) -> None:
-        if data is not None and saved.sha256 != data.sha256:
+        if data is not None and not data.matches(saved):
             raise InputError(
                 f"{self.options.posterior}: the saved fit does not match the study's test data: it "
                 f"was made from other data ({saved.describe()}). Fit again, without --posterior."

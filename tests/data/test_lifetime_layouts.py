@@ -43,7 +43,7 @@ def read(saved):
         "failures,survivors/120,/150,300",
         "Failure time (h),Suspension time (h)/120,/150,/,300",
         "hours,failures,survivors/120,1,0/150,1,0/300,0,1",
-        "Specimen,Stress (MPa),N,Status/7,200,120,F/8,200,150,F/9,200,300,S",
+        "Specimen,Temperature (C),N,Status/7,200,120,F/8,200,150,F/9,200,300,S",
         "No.,Life,Status/1,120,F/2,150,F/3,300,S",
         "#,Life,Status/1,120,F/2,150,F/3,300,S",
         "Specimen,Life,Status/#1,120,F/#2,150,F/#3,300,S",
@@ -232,12 +232,10 @@ def test_workbook_formula_is_no_life_and_a_formatted_mark_is_a_survivor(tmp_path
 
 
 def test_notes_name_every_row_and_column_set_aside(saved):
-    text = (
-        "Setup 4\nlife,status,stress\nh,,MPa\n120,F,200\n# checked\n0,S,200\n300,S,250\nTotal,420\n"
-    )
+    text = "Setup 4\nlife,status,temp\nh,,C\n120,F,200\n# checked\n0,S,200\n300,S,250\nTotal,420\n"
     data = Lifetimes.read(saved(text))
     notes = " ".join(data.notes)
     assert list(data.rows) == [4, 7]
     assert all(f"Set aside row {row}:" in notes for row in (1, 3, 5, 6, 8))
-    assert 'Did not use "stress"' in notes
-    assert '"stress" differs between rows' in notes
+    assert 'Did not use "temp"' in notes
+    assert '"temp" differs between rows' in notes

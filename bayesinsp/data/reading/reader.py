@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import quoted
+from bayesinsp.data.reading import words
 from bayesinsp.data.reading.body import body_under, find_body
 from bayesinsp.data.reading.decoding import check_names, decode
 from bayesinsp.data.reading.delimited import text_grid
@@ -76,6 +77,7 @@ class Reader:
     @property
     def _sought(self) -> Sought:
         roles = tuple("time" if role == "life" else role for role in self.roles)
+        roles = tuple(role for role in roles if role in words.ROLES)
         roles += ("specimen",) * (self.kind == "lifetimes")
         return Sought(roles, tuple(self.named.values()), numbered_headings=self.kind == "cracks")
 

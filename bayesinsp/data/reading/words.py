@@ -93,6 +93,7 @@ ROLES = {
     "delta_k": Role(_set("dk δk deltak intensity sif"), _set("stress range factor delta")),
     "rate": Role(_set("dadn rate rates"), _set("crack growth")),
     "factor": Role(_set("y beta β factor factors ksigma"), _set("geometry correction")),
+    "severity": Role(_set("severity"), _set("usage load stress factor index relative")),
     "result": Role(_set("result finding findings outcome status"), _set("inspection")),
 }
 

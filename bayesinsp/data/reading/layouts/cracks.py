@@ -6,9 +6,10 @@ import numpy as np
 
 from bayesinsp.core.text import counted, spreadsheet_plain
 from bayesinsp.data.reading import words
+from bayesinsp.data.reading.layouts.stress import find_stress, read_stress
 from bayesinsp.data.reading.table import Fields, RoleTable, option
 
-ROLES = ("specimen", "time", "size")
+ROLES = ("specimen", "time", "size", "stress")
 
 _NUMBERING = frozenset(["id", "no", "nr", "number", "reading", "step", "point", "inspection"])
 _EXTREMES = frozenset(["total", "sum", "min", "minimum", "max", "maximum"])
@@ -97,14 +98,18 @@ def _all_size_columns(table: RoleTable) -> list[int]:
 def _from_long(table: RoleTable) -> Fields:
     table.settle("time", time_columns(table))
     table.settle("size", size_columns(table))
+    find_stress(table, plain_if_constant=True)
     if len({"time", "size"} - table.roles.keys()) == 1:
         table.settle("size" if "time" in table.roles else "time", table.unexplained())
     time, size = table.require("time", []), table.require("size", [])
-    table.settle_decimal([time, size])
+    table.settle_decimal([time, size, table.roles.get("stress")])
     times, sizes = table.numbers(time), table.numbers(size)
     specimen = table.roles.get("specimen")
     if specimen is not None:
-        return table.fields(specimen=_filled_down(table, specimen, times), time=times, size=sizes)
+        names = _filled_down(table, specimen, times)
+        return table.fields(
+            specimen=names, time=times, size=sizes, stress=read_stress(table, names)
+        )
     if "specimen" not in table.roles:
         steps = np.diff(times)
         for cause, bad in (
@@ -118,7 +123,8 @@ def _from_long(table: RoleTable) -> Fields:
                 f"or give {option('specimen', 'none')}.",
             )
     table.notes.append("No column names the specimen, so all readings are taken as one test.")
-    return table.fields(specimen="1", time=times, size=sizes)
+    stress = read_stress(table, ["1"] * len(times))
+    return table.fields(specimen="1", time=times, size=sizes, stress=stress)
 
 
 def _filled_down(table: RoleTable, at: int, times: np.ndarray) -> list[str]:
@@ -152,6 +158,10 @@ def _specimen_columns(table: RoleTable) -> list[int]:
 def _from_wide(table: RoleTable, role: str) -> Fields:
     axis, columns = table.require(role, []), _specimen_columns(table)
     other = "size" if role == "time" else "time"
+    if table.roles.get("stress") is not None:
+        table.refuse(
+            "a column of stresses needs a row for each reading. Name the specimen's column."
+        )
     if not columns:
         table.require(other, [])
     remedy = f"If each row is one reading, name the columns, as in {option(other)}."

@@ -10,7 +10,7 @@ from bayesinsp.data.reading.layouts.cracks import size_columns, time_columns
 from bayesinsp.data.reading.table import Fields, RoleTable, option
 
 DETECTION_ROLES = ("size", "hit", "signal", "count", "trials")
-FINDING_ROLES = ("unit", "time", "result", "size")
+FINDING_ROLES = ("unit", "time", "result", "size", "severity")
 
 
 def read_detections(table: RoleTable) -> Fields:
@@ -132,7 +132,7 @@ def _note_repairs(table: RoleTable) -> None:
 
 
 def read_findings(table: RoleTable) -> Fields:
-    for role in FINDING_ROLES:
+    for role in FINDING_ROLES[:4]:
         table.settle(role, [at for at in table.free() if table.headings[at].lower() == role])
     worded = [at for at in table.free() if _holds_only(table, at, set(words.RESULT_WORDS))]
     result = table.require("result", worded or table.candidates("result"))
@@ -140,7 +140,9 @@ def read_findings(table: RoleTable) -> Fields:
     unit = table.require("unit", table.candidates("unit") or table.candidates("specimen"))
     time = table.require("time", time_columns(table))
     size = table.settle("size", size_columns(table))
-    table.settle_decimal([time, size])
+    numeric = [at for at in table.candidates("severity") if table.is_numeric(at)]
+    severity = table.settle("severity", numeric)
+    table.settle_decimal([time, size, severity])
     meanings = {
         cell: words.RESULT_WORDS.get(word, cell) for cell, word in table.codes(result).items()
     }
@@ -149,4 +151,5 @@ def read_findings(table: RoleTable) -> Fields:
         time=table.numbers(time),
         result=[meanings[cell] for cell in table.columns[result]],
         size=None if size is None else table.numbers(size, empty=np.nan),
+        severity=None if severity is None else table.numbers(severity, empty=np.nan),
     )

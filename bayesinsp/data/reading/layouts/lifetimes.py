@@ -12,6 +12,7 @@ from bayesinsp.data.reading.layouts.doubts import (
     may_be_hertz,
     numbers_rows,
 )
+from bayesinsp.data.reading.layouts.stress import find_stress, read_stress
 from bayesinsp.data.reading.numbers import INFINITE, MISSING
 from bayesinsp.data.reading.status import (
     check_longest_lives,
@@ -22,14 +23,16 @@ from bayesinsp.data.reading.status import (
 from bayesinsp.data.reading.table import Fields, RoleTable, option
 from bayesinsp.data.reading.words import FAILED, INTERVAL, LEFT, SURVIVED
 
-ROLES = ("life", "status", "count", "entry", "lower", "upper", "failures", "survivors")
+ROLES = ("life", "status", "count", "entry", "lower", "upper", "failures", "survivors", "stress")
 
+_BESIDE = ("count", "entry", "stress")
 _ENTRY_HINT = re.compile(r"entry|entered|truncat|first[\s_](observed|seen|watched)", re.IGNORECASE)
 
 
 def read_lifetimes(table: RoleTable, failed_value: str | None = None) -> Fields:
     table.settle("entry", [at for at in table.candidates("entry") if not numbers_rows(table, at)])
     table.settle("count", [at for at in table.candidates("count") if not may_be_hertz(table, at)])
+    find_stress(table)
     if _has_bounds(table):
         return _from_bounds(table, failed_value)
     if _has_separate_columns(table):
@@ -89,7 +92,9 @@ def _finish(table: RoleTable, lower: np.ndarray, upper: np.ndarray) -> Fields:
         if _ENTRY_HINT.search(table.headings[at]):
             table.ask(at, "entry", "the age at which watching began")
     check_conditions(table)
-    return table.fields(lower=lower, upper=upper, count=counts, entry=entries)
+    return table.fields(
+        lower=lower, upper=upper, count=counts, entry=entries, stress=read_stress(table)
+    )
 
 
 def _from_lives(table: RoleTable, failed_value: str | None) -> Fields:
@@ -103,7 +108,7 @@ def _from_lives(table: RoleTable, failed_value: str | None) -> Fields:
     find_count(table)
     marked = [cell.endswith("+") or cell.startswith(">") for cell in table.columns[life]]
     status = find_status(table, failed_value, marked)
-    table.settle_decimal([life, table.roles.get("count"), table.roles.get("entry")])
+    table.settle_decimal([life, *map(table.roles.get, _BESIDE)])
     ages, marks = table.marked_numbers(life)
     states = np.select([marks > 0, marks < 0], [SURVIVED, LEFT], FAILED)
     if status is not None:
@@ -147,7 +152,7 @@ def _from_bounds(table: RoleTable, failed_value: str | None) -> Fields:
     open_ended = MISSING | INFINITE
     marked = [cell.lower() in open_ended for cell in table.columns[high]]
     status = find_status(table, failed_value, marked)
-    table.settle_decimal([low, high, table.roles.get("count"), table.roles.get("entry")])
+    table.settle_decimal([low, high, *map(table.roles.get, _BESIDE)])
     lower, upper = table.numbers(low, empty=np.nan), table.numbers(high, empty=np.inf)
     table.refuse_where(
         np.isnan(lower) & np.isinf(upper), "both bounds are empty. Fill one in, or remove the row."
@@ -200,7 +205,7 @@ def _from_separate_columns(table: RoleTable) -> Fields:
             f"{table.label(others[0])} cannot be matched to separate columns of failures and "
             'survivors. Use one column "life" and one column "status".'
         )
-    table.settle_decimal([*columns, life])
+    table.settle_decimal([*columns, life, table.roles.get("stress")])
     absent = np.full(len(table.rows), np.nan)
     cells = np.column_stack(
         [absent if at is None else table.numbers(at, empty=np.nan) for at in columns]
@@ -210,7 +215,11 @@ def _from_separate_columns(table: RoleTable) -> Fields:
         table.refuse("there is neither a failure nor a survivor. Remove the row.", int(empty[0]))
     if life is None:
         ages, counts = cells[row, survived], None
-        if table.free() and len(cells) == len(ages) / 2 and ((ages % 1 == 0) & (ages < 30)).all():
+        if (
+            len(table.headings) > 2
+            and len(cells) == len(ages) / 2
+            and ((ages % 1 == 0) & (ages < 30)).all()
+        ):
             table.refuse(
                 "the failures and survivors seem to be numbers of units, but no column gives their "
                 'ages. Use one column "life" and one column "status", with a "count" if needed.'
@@ -230,4 +239,6 @@ def _from_separate_columns(table: RoleTable) -> Fields:
             )
         table.notes.append("Took the failures and survivors as numbers of units at each age.")
     check_conditions(table)
-    return table.fields(row, lower=ages, upper=np.where(survived, np.inf, ages), count=counts)
+    upper, stress = np.where(survived, np.inf, ages), read_stress(table)
+    stress = None if stress is None else stress[row]
+    return table.fields(row, lower=ages, upper=upper, count=counts, stress=stress)

@@ -1,0 +1,79 @@
+"""The column that gives the stress of each test."""
+
+import re
+
+import numpy as np
+
+from bayesinsp.data.reading import words
+from bayesinsp.data.reading.numbers import MISSING
+from bayesinsp.data.reading.table import RoleTable, option
+
+_STRESS = re.compile(r"stress|spannung|sigma|σ|\b([mg]pa|[kp]si)\b|n/mm|^(δ|delta )?s( ?a| ?max)?$")
+_LOAD = re.compile(r"\b(load|force|kn|kips?|lbf|strain)\b|^(δ|delta |d)p$|^p ?max$")
+_NEITHER = re.compile(
+    r"ratio|intensity|concentr|mean|min(imum)?\b|yield|ultimate|uts|strength|residual|modulus|freq|"
+    r"\b(log|ln|lg|d?k|δk|kmax|kt|r|no|id|case|step|block)\b"
+)
+_NOT_A_RANGE = re.compile(r"amp|max|peak|alternating|\b[sσ] ?a\b")
+_JITTER = 0.02  # a machine holds its load this closely
+
+
+def _text(table: RoleTable, at: int) -> str:
+    return " ".join(words.words(table.headings[at]))
+
+
+def _varies(table: RoleTable, at: int) -> bool:
+    return len({cell for cell in set(table.columns[at]) if cell.lower() not in MISSING}) > 1
+
+
+def find_stress(table: RoleTable, *, plain_if_constant: bool = False) -> None:
+    """Settle the column of stresses. One that never changes is no reason to refuse a file.
+
+    With `plain_if_constant`, such a column counts only if it is headed as a stress or its range.
+    """
+    if "stress" in table.roles:
+        return
+    texts = {
+        at: text
+        for at in table.free()
+        if (_STRESS.search(text := _text(table, at)) or _LOAD.search(text))
+        and not _NEITHER.search(text)
+        and not words.is_tag(table.headings[at])
+        and words.fit(table.headings[at], "time") < 2
+        and table.is_numeric(at)
+    }
+    found = [at for at in texts if _varies(table, at)]
+    if not found:
+        found = [at for at in texts if "" not in table.codes(at).values()]
+        if plain_if_constant:
+            found = [at for at in found if _STRESS.search(texts[at])]
+            found = [at for at in found if not _NOT_A_RANGE.search(texts[at])]
+    # Of `Stress` and `LStress`, the second is derived from the first.
+    found = [at for at in found if not any(texts[at] == f"l{texts[to]}" for to in found)]
+    found = [at for at in found if _STRESS.search(texts[at])] or found
+    found = [at for at in found if re.search("range|δ|delta", texts[at])] or found
+    if len(found) == 1 or any(_varies(table, at) for at in found):
+        table.settle("stress", found)
+
+
+def read_stress(table: RoleTable, specimens: list[str] | None = None) -> np.ndarray | None:
+    """Return each row's stress. A specimen's may be written once, or be logged with some noise."""
+    at = table.roles.get("stress")
+    if at is None:
+        return None
+    if _NOT_A_RANGE.search(text := _text(table, at)) or not _STRESS.search(text):
+        table.notes.append(
+            f"{table.label(at)} is not headed as a stress range, but is used as one: give the "
+            f"study's stress in the same measure and unit, or {option('stress', 'none')}."
+        )
+    if specimens is None:
+        return table.numbers(at)
+    values = table.numbers(at, empty=np.nan)
+    index = np.unique(specimens, return_inverse=True)[1]
+    low, high = np.full((2, index.max() + 1), np.nan)
+    np.fmin.at(low, index, values)
+    np.fmax.at(high, index, values)
+    steady = (high <= low * (1 + 2 * _JITTER))[index]
+    if (steady & (low < high)[index]).any():
+        table.notes.append(f"Took the middle of each specimen's values under {table.label(at)}.")
+    return np.where(steady, ((low + high) / 2)[index], values)
