@@ -21,6 +21,7 @@ from .laws.inspection.detection import (
     ExponentialDetection,
     ThresholdDetection,
 )
+from .laws.inspection.stated import TableDetection
 from .laws.lifetime import Exponential, Gamma, Loglogistic, Lognormal, Weibull
 from .laws.loads import Load, SNDesign, Spectrum, WeibullRanges
 from .likelihoods.readings.setup import Specimen
@@ -66,6 +67,7 @@ __all__ = [
     "Spectrum",
     "Study",
     "Summaries",
+    "TableDetection",
     "TableGeometry",
     "ThresholdDetection",
     "TrustWarning",

@@ -65,6 +65,7 @@ class Context:
         self.labels = Labels(study.time_unit, study.size_unit)
         self.seed = secrets.randbelow(2**32) if study.sampler.seed is None else study.sampler.seed
         self.read: dict[str, Any] = {}  # the data that have been read, by section
+        self._inspections: dict[Any, Any] = {}
         self._informed: tuple[Any, Any] = None, None
 
     @cached_property
@@ -195,7 +196,12 @@ class Context:
 
     @property
     def detections(self) -> dict[str, Any]:
-        return self.detection.laws
+        """Each method's inspection in service: its curve, with any skips and false calls."""
+        section: Any = self.study.sections.get("detection")
+        for curve in (laws := self.detection.laws).values():
+            if curve not in self._inspections:
+                self._inspections[curve] = section.in_service(curve)
+        return {method: self._inspections[curve] for method, curve in laws.items()}
 
     def law_and_detection(self, method: str) -> tuple[Any, Any]:
         """Return a method's law and detection curve; what is known serves every method."""

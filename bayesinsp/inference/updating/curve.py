@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import copy
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,12 @@ from scipy import special
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.laws.base import Law
-from bayesinsp.laws.inspection.detection import DetectionLaw, TabulatedDetection, ThresholdDetection
+from bayesinsp.laws.inspection.detection import (
+    DetectionLaw,
+    TabulatedDetection,
+    ThresholdDetection,
+    detection_class,
+)
 
 MOST_DRAWS = 65_536
 PREFIX = "detection_"
@@ -94,13 +99,12 @@ class CurvePrior:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> CurvePrior:
-        kinds = {kind.__name__: kind for kind in _kinds(DetectionLaw)}
-        if stored["kind"] not in kinds:
+        if detection_class(name := stored["options"].get("curve_class", stored["kind"])) is None:
             raise InputError(
-                f"The saved fit uses a detection curve of your own class, {stored['kind']}. "
+                f"The saved fit uses a detection curve of your own class, {name}. "
                 "Define or import that class before loading it."
             )
-        law = object.__new__(kinds[stored["kind"]])
+        law = object.__new__(detection_class(stored["kind"]))
         law._set(**stored["options"])
         Law.__init__(
             law, {k: np.frombuffer(base64.b64decode(v), "<f8") for k, v in stored["draws"].items()}
@@ -114,8 +118,3 @@ class CurvePrior:
             return cls.of(ThresholdDetection(stored["threshold"]))
         largest = stored["critical_size"]
         return cls.of(TabulatedDetection(largest * float(np.exp(-16)), largest, stored["curve"]))
-
-
-def _kinds(kind: Any) -> Iterator[Any]:
-    for subclass in kind.__subclasses__():
-        yield from (subclass, *_kinds(subclass))

@@ -28,7 +28,7 @@ class DetectionLaw(Law, ABC):
     """A probability of detection (POD) of any form. A subclass gives `log_miss`.
 
     Inspections are independent given the size and the draw. Skipped inspections and false calls
-    are part of the curve. Arguments are (values,) or (draws or 1, ...), and results have the
+    are added by `imperfect`. Arguments are (values,) or (draws or 1, ...), and results have the
     draws, or 1, on their first axis; `self.column(name, sizes.ndim)` reads a parameter so.
     """
 
@@ -78,6 +78,23 @@ class DetectionLaw(Law, ABC):
             missed = np.exp(self.log_miss(sizes * factors))
         return sizes if (missed == (factors < 1)).all() else None
 
+    def imperfect(
+        self, probability_of_inspection: ArrayLike = 1.0, false_call: ArrayLike = 0.0
+    ) -> "DetectionLaw":
+        """Return the inspection that reports a crack with probability POI (f + (1 - f) POD).
+
+        `probability_of_inspection` (POI) is the chance that it is carried out, and `false_call`
+        (f) that of a report where nothing is detected. Each is a number, or one value per draw.
+        """
+        if np.all(np.equal(probability_of_inspection, 1)) and not np.any(false_call):
+            return self
+        return ImperfectDetection(self, probability_of_inspection, false_call)
+
+    @property
+    def curve(self) -> "DetectionLaw":
+        """The POD itself, without skipped inspections and false calls."""
+        return self
+
     @property
     def options(self) -> dict[str, Any]:
         """What describes the curve, besides its parameters."""
@@ -89,6 +106,47 @@ class DetectionLaw(Law, ABC):
         for values in self.parameters.values():
             digest.update(values.tobytes())
         return digest.hexdigest()
+
+
+def detection_class(name: str, base: Any = DetectionLaw) -> Any:
+    """Return the kind of curve that has this name, or None."""
+    found = (k if k.__name__ == name else detection_class(name, k) for k in base.__subclasses__())
+    return next(filter(None, found), None)
+
+
+class ImperfectDetection(DetectionLaw):
+    """What `DetectionLaw.imperfect` returns. It holds its curve's parameters among its own."""
+
+    SHARES = ("probability_of_inspection", "false_call")
+
+    def __init__(self, curve: DetectionLaw, carried_out: ArrayLike, false_call: ArrayLike) -> None:
+        given = dict(zip(self.SHARES, (carried_out, false_call), strict=True))
+        for (name, values), never in zip(given.items(), (0, 1), strict=True):
+            if not np.all((np.abs(np.subtract(values, 0.5)) <= 0.5) & np.not_equal(values, never)):
+                raise InputError(f"{name} is {values}. Give a probability other than {never}.")
+        curve = curve.curve
+        super().__init__({**curve.parameters, **given}, weights=curve.weights)
+        self._set(curve_class=type(curve).__name__, settings=curve.options)
+
+    @property
+    def curve(self) -> DetectionLaw:
+        curve = object.__new__(detection_class(self.curve_class))
+        curve._set(**self.settings, **{name: vars(self)[name] for name in Law.__annotations__})
+        curve._set(_names=self._names[: -len(self.SHARES)])
+        return curve
+
+    def log_miss(self, sizes: ArrayLike) -> Array:
+        sizes = np.atleast_2d(sizes)
+        carried_out, false_call = (self.column(name, sizes.ndim) for name in self.SHARES)
+        missed = carried_out * (1 - false_call) * np.exp(self.curve.log_miss(sizes))
+        with np.errstate(divide="ignore"):
+            return np.log(missed + (1 - carried_out))
+
+    def log_reading(self, sizes: Array, readings: Array, size_sd: Array) -> Array:
+        return self.curve.log_reading(sizes, readings, size_sd)
+
+    def jumps(self) -> Array:
+        return self.curve.jumps()
 
 
 class ThresholdDetection(DetectionLaw):

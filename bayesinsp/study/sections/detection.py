@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,9 +13,11 @@ from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import TRUSTED_ERROR
 from bayesinsp.data import Detections
 from bayesinsp.inference.models.detection import DetectionModel
+from bayesinsp.laws.inspection import stated
 from bayesinsp.laws.inspection.detection import (
     LINKS,
     SCALES,
+    DetectionLaw,
     ExponentialDetection,
     ThresholdDetection,
 )
@@ -32,9 +34,20 @@ _SIGNAL_KEYS = ("decision_threshold", "floor", "ceiling", "signal_scale")
 _NEEDED = {
     "threshold": ("size",),
     "exponential": ("mean_size",),
+    "lognormal": ("a50", "log_sd"),
+    "loglogistic": ("a50", "exponent"),
+    "table": ("sizes", "probabilities"),
     "hit_miss": ("file",),
     "signal": ("file", "decision_threshold"),
 }
+_STATED: dict[str, Any] = {
+    "threshold": ThresholdDetection,
+    "exponential": ExponentialDetection,
+    "lognormal": stated.lognormal,
+    "loglogistic": stated.loglogistic,
+    "table": stated.TableDetection,
+}
+_FAULTS = {"probability_of_inspection", "false_call"}
 _DEFAULTS = {
     "hit_miss": {"link": "logit", "size_scale": "log"},
     "signal": {"size_scale": "log", "signal_scale": "linear"},
@@ -47,15 +60,38 @@ _CLEARLY_BETTER = 5.0  # in log likelihood: a ratio of about 150
 class DetectionSection(Section, FileTable):
     """The probability that an inspection finds a crack: stated, or fitted to trials."""
 
-    kind: Literal["threshold", "exponential", "hit_miss", "signal"] = Field(
-        description="A stated `threshold` or `exponential` curve, or a curve fitted to `hit_miss` "
-        "trials or to `signal` readings."
+    kind: Literal[
+        "threshold", "exponential", "lognormal", "loglogistic", "table", "hit_miss", "signal"
+    ] = Field(
+        description="A stated `threshold`, `exponential`, `lognormal`, `loglogistic` or `table` "
+        "curve, or a curve fitted to `hit_miss` trials or to `signal` readings."
     )
     size: Positive | None = Field(
         None, description="For `threshold`: every crack of this size is found, and no smaller one."
     )
     mean_size: Positive | None = Field(
         None, description="For `exponential`: the chance of a find is 1 − exp(−size / mean_size)."
+    )
+    a50: Positive | None = Field(
+        None, description="For `lognormal` and `loglogistic`: the size found half of the time."
+    )
+    log_sd: Positive | None = Field(
+        None, description="For `lognormal`: POD = Φ(ln(size / a50) / log_sd)."
+    )
+    exponent: Positive | None = Field(
+        None, description="For `loglogistic`: POD = 1 − 1 / (1 + (size / a50)^exponent)."
+    )
+    sizes: list[float] | None = Field(None, description="For `table`: crack sizes, rising.")
+    probabilities: list[float] | None = Field(
+        None,
+        description="For `table`: the POD at each size. It is straight between them, 0 before "
+        "the first and flat after the last.",
+    )
+    probability_of_inspection: Annotated[float, Field(gt=0, le=1)] | None = Field(
+        None, description="The chance that an inspection is carried out; 1 unless given."
+    )
+    false_call: Annotated[float, Field(ge=0, lt=1)] | None = Field(
+        None, description="The chance of a report where nothing is detected; 0 unless given."
     )
     link: Literal["logit", "probit", "cloglog", "loglog"] | None = Field(
         None, description="For `hit_miss`: the shape of the curve; `logit` unless given."
@@ -83,14 +119,25 @@ class DetectionSection(Section, FileTable):
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        kind, given = self.kind, self.model_dump(exclude_none=True, exclude={"kind"})
+        kind, given = self.kind, self.model_dump(exclude_none=True, exclude={"kind", *_FAULTS})
         allowed = {*_NEEDED[kind], *_DEFAULTS.get(kind, ()), *_OPTIONAL.get(kind, ())}
         if missing := [key for key in _NEEDED[kind] if key not in given]:
             raise ValueError(f'kind = "{kind}" needs {" and ".join(missing)}. Give it.')
         if extra := [key for key in given if key not in allowed]:
             raise ValueError(f'{extra[0]} does not apply to kind = "{kind}". Remove it.')
         DetectionForm(**self.form())
+        if kind in _STATED:
+            self.stated()
         return self
+
+    def stated(self) -> DetectionLaw:
+        return _STATED[self.kind](*(getattr(self, key) for key in _NEEDED[self.kind]))
+
+    def in_service(self, curve: DetectionLaw) -> DetectionLaw:
+        """Return a curve with the stated faults, which take the place of any that were fitted."""
+        fitted = {name: values for name, values in curve.parameters.items() if name in _FAULTS}
+        given = self.model_dump(include=_FAULTS, exclude_none=True)
+        return curve.curve.imperfect(**fitted | given) if given else curve
 
     def form(self) -> dict[str, Any]:
         return self.model_dump(include={"link", "size_scale", *_SIGNAL_KEYS}, exclude_none=True)
@@ -112,10 +159,8 @@ class DetectionSection(Section, FileTable):
             self.trials(context)
 
     def evidence(self, context: Context) -> Evidence:
-        if self.size is not None:
-            return Evidence(others={"known": ThresholdDetection(self.size)})
-        if self.mean_size is not None:
-            return Evidence(others={"known": ExponentialDetection(self.mean_size)})
+        if self.kind in _STATED:
+            return Evidence(others={"known": self.stated()})
         trials, model = self.trials(context), DetectionModel(**self.form())
         context.announce("detection", trials.data)
         only_fit = context.specification is None or not context.specification.free
@@ -130,7 +175,7 @@ class DetectionSection(Section, FileTable):
         return Evidence(fit).adding({"plugin": lambda: fit_trials(trials).law})
 
     def run(self, context: Context) -> Outcome:
-        laws = context.detections
+        laws = context.detection.laws
         trials: Any = self.file and DetectionForm(**self.form()).trials(context.read["detection"])
         sizes: dict[str, DetectionSizes] = {
             method: fit_trials(trials) if method == "plugin" else detection_sizes(law)
