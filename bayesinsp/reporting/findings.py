@@ -173,12 +173,17 @@ def _interval(plan: ServicePlan) -> str:
 def _units(plan: ServicePlan, labels: Labels) -> Grid:
     header = ["Unit", "Status", "Last record", "Due at", "Remaining life (5% to 95%)"]
     header += ["Risk by end of life"] * (plan.service_life is not None)
-    rows = []
-    for unit in plan.to_frame().head(MOST_ROWS).itertuples():
+    rows, table = [], plan.to_frame().head(MOST_ROWS)
+    for unit in table.itertuples():
         lives = (unit.remaining_life, unit.remaining_life_lower, unit.remaining_life_upper)
         life = "–" if math.isnan(lives[0]) else "{} ({} to {})".format(*map(style.number, lives))
         cells = [unit.unit, unit.status, f"{unit.time:,.6g}", style.due(unit.due, 4), life]
         rows.append([*cells, style.number(unit.failure_probability)][: len(header)])
+    if "severity" in table:
+        for row, cell in zip(
+            [header, *rows], ["Severity", *map("{:.3g}".format, table.severity)], strict=True
+        ):
+            row.insert(1, cell)
     extent = f", the first {MOST_ROWS} of {len(plan.units):,}" * (len(plan.units) > MOST_ROWS)
     times = f"; times in {labels.time_unit}" if labels.time_unit else ""
     caption = f"Units by risk{extent}, each due at its own {style.percent(plan.reliability)}"

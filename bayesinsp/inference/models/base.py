@@ -96,6 +96,11 @@ class Model(ABC):
         """The parameters that are fitted."""
         return tuple(name for name in self.domains if name not in self.known)
 
+    @property
+    def loaded(self) -> bool:
+        """Whether its law has a stress in service, which a unit's severity can scale."""
+        return getattr(getattr(self, "form", self), "load", None) is not None
+
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON values that identify the model; a subclass adds its own."""
         priors = {name: prior.to_dict() for name, prior in self.priors.items()}

@@ -26,7 +26,8 @@ from bayesinsp.inference.updating.reweighting import resampled
 from bayesinsp.laws.base import Domain
 from bayesinsp.likelihoods.service.events import FirstEvents
 from bayesinsp.likelihoods.service.histories import Histories
-from bayesinsp.likelihoods.service.spells import Spells, check_possible, spells_under
+from bayesinsp.likelihoods.service.severity import spells_under
+from bayesinsp.likelihoods.service.spells import Spells, check_possible
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -162,7 +163,8 @@ class ServiceModel(Model):
         if isinstance(data, ServiceData):
             return data
         served = data["result"] != ""
-        findings = Findings(*(data[name][served] for name in ("unit", "time", "result", "size")))
+        columns = (data[name][served] for name in ("unit", "time", "result", "size"))
+        findings = Findings(*columns, severity=data[served].get("severity"))
         tests = data[~served].filter(like=TEST).rename(columns=lambda name: name[len(TEST) :])
         return ServiceData(self.base.coerce(tests if len(tests) else None), findings)
 

@@ -122,6 +122,7 @@ def updated(
     options: dict[str, Any],
 ) -> ServiceFit:
     """Return the posterior given `data`. `start` is an earlier one, with the same tests."""
+    data.histories.check_severities(model.loaded)
     service = ServiceModel(model)
     if model.kind == "growth":
         data.histories.check_inspections(detection, model.form.critical_size, size_sd)
@@ -267,7 +268,7 @@ def _holds(histories: Histories, earlier: Histories) -> bool:
     def records(source: Histories) -> set[tuple[Any, ...]]:
         table = source.findings
         found = (table.result == "crack") | (table.result == "repaired")
-        columns = (table.unit, table.time, np.where(found, "crack", table.result))
+        columns = (table.unit, table.time, np.where(found, "crack", table.result), table.severity)
         return set(zip(*columns, np.nan_to_num(table.size), strict=True))
 
     return records(earlier) <= records(histories)

@@ -158,7 +158,7 @@ class GrowthLaw(CrackLaw):
         return self._with(self.form, separate=True)
 
     def at_severity(self, factor: float) -> Self:
-        if self.form.load is None:
+        if self.form.load is None or factor == 1:
             return super().at_severity(factor)
         return self._with(replace(self.form, load=self.form.load.scaled(factor)))
 

@@ -138,6 +138,10 @@ class LifetimeLaw(LifeLaw):
             terms[np.isnan(terms)] = -np.inf
         return terms
 
+    def at_severity(self, factor: ArrayLike) -> Self:
+        """`factor` may hold a severity for each column of the ages that will be asked about."""
+        return self if np.all(np.equal(factor, 1)) else super().at_severity(np.nan)
+
     def typical_life(self) -> float:
         return float(np.median(self.thinned(101).quantile(0.5)))
 

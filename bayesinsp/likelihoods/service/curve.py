@@ -8,7 +8,8 @@ from scipy import special
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.service.histories import Histories
-from bayesinsp.likelihoods.service.spells import GrowthSpells, check_possible
+from bayesinsp.likelihoods.service.severity import spells_under
+from bayesinsp.likelihoods.service.spells import check_possible
 
 COST, MOST_PAIRS = 4e8, 400_000  # values worked on; and pairs of a law's draw and a curve's
 CANDIDATES, FEWEST_DRAWS = 48, 32  # curves that are tried with each of a law's draws, and those
@@ -27,7 +28,7 @@ def informed(
         return law.paired(detection)
     if law.informed and (paired := law.paired(detection)).informed:
         return paired
-    likelihood = GrowthSpells(histories.spells, size_sd)
+    likelihood = spells_under(law, histories.spells, size_sd)
     pairs = int(min(COST / likelihood.cost(law.take([0]).paired(detection)), MOST_PAIRS))
     each = min(detection.draws, CANDIDATES if law.draws > 1 else max(pairs, 20 * FEWEST_CURVES))
     if law.draws > (most := max(pairs // each, FEWEST_DRAWS)):

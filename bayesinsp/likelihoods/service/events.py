@@ -8,6 +8,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.data import Findings, Lifetimes
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.likelihoods.censoring import censoring_ages
+from bayesinsp.likelihoods.service.severity import STEP
 
 FURTHER = 8  # inspections after a unit's last, at its mean interval, if its records end early
 HORIZON = 4.0  # times the latest record: no replicate is followed for longer
@@ -27,6 +28,8 @@ class FirstEvents:
             np.maximum.at(found, units[rows], times[rows])
             return found
 
+        self.severities = np.ones(units.max() + 1)
+        self.severities[units] = findings.severity[kept]
         self.ages, inspected = latest(slice(None)), latest(~failed)[:, None]
         last = np.maximum(self.ages, 1e-300)
         self.followed = Lifetimes(last, np.where(latest(clear) == self.ages, np.inf, last))
@@ -42,13 +45,20 @@ class FirstEvents:
         """Return new `ages` on the same schedules, as (draws, units)."""
         ends = np.minimum(censoring_ages(self.followed, law.draws, rng), self.horizon)
         if not isinstance(law, CrackLaw):
-            lives = law.sample(len(self.ages), rng)
+            lives = law.at_severity(self.severities).sample(len(self.ages), rng)
             for visits in self.schedule.T:
                 ends = np.where(lives <= visits, np.minimum(ends, visits), ends)
             return np.where(self.watched, np.minimum(lives, ends), ends)
         assert law.detection is not None
-        paths = law.units(len(self.ages), rng)
-        for visits in self.schedule.T:
-            found = rng.random(ends.shape) < law.detection.probability(paths.size_at(visits[None]))
-            ends = np.where(found, np.minimum(ends, visits), ends)
-        return np.minimum(paths.lives, ends)
+        levels = np.round(np.log(self.severities) / STEP)
+        for level in np.unique(levels):
+            own = levels == level
+            paths = law.at_severity(self.severities[own].mean()).units(own.sum(), rng)
+            first = np.minimum(paths.lives, ends[:, own])
+            for visits in self.schedule[own].T:
+                chances = law.detection.probability(paths.size_at(visits[None]))
+                first = np.where(
+                    rng.random(first.shape) < chances, np.minimum(first, visits), first
+                )
+            ends[:, own] = first
+        return ends

@@ -31,6 +31,7 @@ class Spell(NamedTuple):
     inspections: tuple[Inspection, ...]
     end: float
     failed: bool = False
+    severity: float = 1.0
 
     @property
     def first_find(self) -> int | None:
@@ -111,6 +112,14 @@ class Histories:
             )
         used = (lower > 0) | np.isfinite(upper)
         return Lifetimes(lower[used], upper[used], self.counts[used], source=self.findings.source)
+
+    def check_severities(self, loaded: bool) -> None:
+        """Refuse a severity where the model has no stress for it to scale."""
+        if not loaded and (rows := np.flatnonzero(self.findings.severity != 1)).size:
+            raise InputError(
+                f"{self.findings.place(rows[0])}: a severity scales the stress, but this model has "
+                "no load. Use an S-N curve or a growth law with a load, or remove the severity."
+            )
 
     def check_cracks_stay(self, reason: str) -> None:
         """Refuse a clear inspection after a crack that was not repaired."""
@@ -204,8 +213,9 @@ def _spells(findings: Findings) -> Iterator[tuple[Spell, Served]]:
     order = np.lexsort((findings.time, findings.unit_index)).tolist()
     units, times = findings.unit_index.tolist(), findings.time.tolist()
     results, sizes = findings.result.tolist(), np.nan_to_num(findings.size).tolist()
+    severities = dict(zip(units, findings.severity.tolist(), strict=True))
     for unit, records in groupby(order, units.__getitem__):
-        start, age, failed = 0.0, 0.0, False
+        start, age, failed, severity = 0.0, 0.0, False, severities[unit]
         inspections: list[Inspection] = []
         rows: Sequence[int] = ()
         for time, group in groupby(records, times.__getitem__):
@@ -216,6 +226,6 @@ def _spells(findings: Findings) -> Iterator[tuple[Spell, Served]]:
                     Inspection(age, "clear" not in words, max(sizes[at] for at in visit))
                 )
             if "repaired" in words:
-                yield Spell(tuple(inspections), age), Served(unit, tuple(rows))
+                yield Spell(tuple(inspections), age, severity=severity), Served(unit, tuple(rows))
                 start, age, inspections, rows = time, 0.0, [], visit
-        yield Spell(tuple(inspections), age, failed), Served(unit, tuple(rows))
+        yield Spell(tuple(inspections), age, failed, severity), Served(unit, tuple(rows))

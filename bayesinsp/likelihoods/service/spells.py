@@ -59,26 +59,34 @@ class LifetimeSpells(Spells):
     def _bounds(self) -> Array:
         return np.array([spell.bounds for spell in self.spells]).reshape(-1, 2).T
 
+    @cached_property
+    def _severities(self) -> Array:
+        return np.array([spell.severity for spell in self.spells])
+
     def cost(self, law: LifetimeLaw, intervals: int = 0) -> float:
-        return len(self.spells) * (2.0 + 2 * intervals)
+        return len(self.spells) * (2.0 + 2 * intervals) * law.width
 
     def log_likelihood(self, law: LifetimeLaw) -> Array:
         lower, upper = self._bounds
         exact, sound = lower == upper, np.isinf(upper)
         inside, terms = ~(exact | sound), np.empty((law.draws, len(lower)))
-        terms[:, exact] = law.log_density(lower[exact])
-        terms[:, sound] = law.log_survival(lower[sound])
-        terms[:, inside] = law.log_between(lower[inside], upper[inside])
+        failed, served, cracked = (
+            law.at_severity(self._severities[kind]) for kind in (exact, sound, inside)
+        )
+        terms[:, exact] = failed.log_density(lower[exact])
+        terms[:, sound] = served.log_survival(lower[sound])
+        terms[:, inside] = cracked.log_between(lower[inside], upper[inside])
         return terms
 
     def failing(self, law: LifetimeLaw, intervals: Array) -> Iterator[Failing]:
         for part in blocks(len(self.spells), 4 * intervals.shape[1]):
             ends = self._bounds[0, part]
-            ages = ends[:, None] + intervals[part]
-            for rows, draws in law.blocks(ages.size):
-                later = draws.log_survival(ages.ravel()).reshape(-1, *ages.shape)
+            ages = ends[:, None] + np.pad(intervals[part], ((0, 0), (1, 0)))
+            units = law.at_severity(np.repeat(self._severities[part], ages.shape[1]))
+            for rows, draws in units.blocks(ages.size):
+                logs = draws.log_survival(ages.ravel()).reshape(-1, *ages.shape)
                 with np.errstate(invalid="ignore"):
-                    change = np.minimum(later - draws.log_survival(ends)[..., None], 0.0)
+                    change = np.minimum(logs[..., 1:] - logs[..., :1], 0.0)
                 yield rows, np.arange(part.start, part.stop), np.fmin(-np.expm1(change), 1.0)
 
 
@@ -209,16 +217,6 @@ def _shares_paths(law: CrackLaw) -> bool:
     assert two.detection is not None
     paths = two.cohort(two.nodes(2).scores).paths(0.0)
     return len(paths.lives) == len(two.detection.log_miss(paths.size_at(1.0))) == 1
-
-
-def spells_under(law: Any, spells: Sequence[Spell], size_sd: float | None) -> Spells:
-    for kind, likelihood in ((LifetimeLaw, LifetimeSpells), (CrackLaw, GrowthSpells)):
-        if isinstance(law, kind):
-            return likelihood(spells, size_sd)
-    raise InputError(
-        f"law is a {type(law).__name__}. Give a growth law, or a lifetime family such as Weibull; "
-        "for a fit, give its .law."
-    )
 
 
 def check_possible(histories: Histories, log_likelihood: Array) -> None:

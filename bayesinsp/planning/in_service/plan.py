@@ -129,7 +129,7 @@ class ServicePlan(Result):
         least = readings[2].min() / 1.15 if readings.size else law.critical_size / 100
         sizes = np.geomspace(least, law.critical_size, 41)
         grid = [each.reshape(1, -1) for each in np.meshgrid(ahead, sizes)]
-        parts = GrowthSpells([spell], self._size_sd).failing(law, *grid)
+        parts = GrowthSpells([spell], self._size_sd).failing(law.at_severity(spell.severity), *grid)
         reached = law.mean(np.concatenate([part for *_, part in parts])).reshape(len(sizes), -1)
         seen = {
             "reading_times": readings[0] + self.times[at] - spell.end,
@@ -159,6 +159,8 @@ class ServicePlan(Result):
             "age": self.ages,
             "due": self.times + self.figures["next_interval"],
         }
+        if any(spell.severity != 1 for spell in self._spells):
+            columns["severity"] = [spell.severity for spell in self._spells]
         interval = np.nan if self.next_interval is None else self.next_interval
         serving = np.array(self.statuses) == IN_SERVICE
         columns["due_with_fleet"] = np.where(serving, self.times + interval, np.nan)

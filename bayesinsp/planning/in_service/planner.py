@@ -17,7 +17,8 @@ from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.service.curve import informed
 from bayesinsp.likelihoods.service.histories import CRACKED, IN_SERVICE, Histories
-from bayesinsp.likelihoods.service.spells import check_possible, spells_under
+from bayesinsp.likelihoods.service.severity import spells_under
+from bayesinsp.likelihoods.service.spells import check_possible
 from bayesinsp.planning.in_service.curves import Sweep, level_of
 from bayesinsp.planning.in_service.plan import LIFE_PROBABILITIES, UNIT_FIGURES, ServicePlan
 

@@ -12,7 +12,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.likelihoods.service.histories import Histories, Inspection, Spell
-from bayesinsp.likelihoods.service.spells import spells_under
+from bayesinsp.likelihoods.service.severity import spells_under
 
 SIGNIFICANCE = 0.01
 COST, FEWEST_DRAWS, MOST_DRAWS = 5e7, 32, 20_000
@@ -105,19 +105,19 @@ def _quiet(spell: Spell, further: int) -> Spell:
         return spell
     first = spell.first_find
     if first is None:
-        return Spell(spell.inspections, spell.end)
+        return spell._replace(failed=False)
     inspections = tuple(Inspection(seen.age) for seen in spell.inspections[: first + further])
-    return Spell(inspections, inspections[-1].age if inspections else 0.0)
+    return Spell(inspections, inspections[-1].age if inspections else 0.0, False, spell.severity)
 
 
 def _size_hazards(law: CrackLaw, spells: list[Spell], size_sd: float | None) -> Array:
     """Return minus the log probability that a crack stays under its measured size, or survives."""
     hazards = np.full((law.draws, len(spells)), np.inf)
     for index, spell in enumerate(spells):
-        margin = SIZE_MARGIN * (size_sd or 0.0)
+        margin, own = SIZE_MARGIN * (size_sd or 0.0), law.at_severity(spell.severity)
         reached = [
             (seen.size - margin, seen.age) for seen in spell.inspections if seen.size > margin
         ]
         for size, age in [*reached[-2:], *([(np.inf, spell.end)] if spell.failed else [])]:
-            hazards[:, index] = np.minimum(hazards[:, index], -law.log_under(size, [age])[:, 0])
+            hazards[:, index] = np.minimum(hazards[:, index], -own.log_under(size, [age])[:, 0])
     return hazards

@@ -40,6 +40,9 @@ class RecordTable(Table):
     time: float = Field(description="Its total time in service, which a repair does not reset.")
     result: str = Field(description="`clear`, `crack`, `repaired` or `failed`.")
     size: float | None = Field(None, description="The crack's measured size, if there is one.")
+    severity: Positive | None = Field(
+        None, description="The unit's stress over the study's: 1 unless one of its records says."
+    )
 
 
 class FindingsSection(Section, FileTable):
@@ -78,6 +81,7 @@ class FindingsSection(Section, FileTable):
             [record.time for record in self.records],
             [record.result for record in self.records],
             [math.nan if record.size is None else record.size for record in self.records],
+            severity=[record.severity or math.nan for record in self.records],
             source="records",
         )
 
@@ -85,6 +89,7 @@ class FindingsSection(Section, FileTable):
         context.require()
         model: Any = context.specification
         histories = Histories.of(self.findings(context))
+        histories.check_severities(model.loaded)
         if model.kind == "growth":
             histories.check_sizes(model.form.critical_size, self.size_sd)
             context.require("growth", detection=True)
