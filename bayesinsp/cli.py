@@ -40,6 +40,9 @@ Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, typer.Option(help="The file's text encoding.")]
 Decimal = Annotated[str | None, typer.Option(help='The decimal mark: "." or ",".')]
 FailedValue = Annotated[str | None, typer.Option(help="The status that marks a failure.")]
+AsOf = Annotated[
+    str | None, typer.Option(metavar="DATE", help="When the units with no end date were last seen.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -124,6 +127,7 @@ def schedule(
     encoding: Encoding = None,
     decimal: Decimal = None,
     failed_value: FailedValue = None,
+    as_of: AsOf = None,
 ) -> None:
     """Plan a schedule from a file of test lives alone."""
     with _session():
@@ -134,7 +138,7 @@ def schedule(
             "time_unit": time_unit,
             "data": {
                 "file": str(file),
-                **_reading(columns, sheet, encoding, decimal, failed_value),
+                **_reading(columns, sheet, encoding, decimal, failed_value, as_of),
             },
             "model": {
                 "kind": "lifetime",
@@ -180,6 +184,7 @@ def check(
     encoding: Encoding = None,
     decimal: Decimal = None,
     failed_value: FailedValue = None,
+    as_of: AsOf = None,
 ) -> None:
     """Print a data file as it is read, as tidy CSV."""
     with _session():
@@ -187,7 +192,9 @@ def check(
         from bayesinsp.data import KINDS, tidy_csv
 
         check_choice("--as", kind, KINDS)
-        data = KINDS[kind].read(file, **_reading(columns, sheet, encoding, decimal, failed_value))
+        data = KINDS[kind].read(
+            file, **_reading(columns, sheet, encoding, decimal, failed_value, as_of)
+        )
         print(tidy_csv(data), end="")
         for line in (f"Read {data.describe()}.", *data.notes):
             say(line)
@@ -216,6 +223,7 @@ def _reading(
     encoding: str | None,
     decimal: str | None,
     failed_value: str | None,
+    as_of: str | None,
 ) -> dict[str, Any]:
     """Return the reading options that were given, under the keys of a study file."""
     import re
@@ -225,7 +233,8 @@ def _reading(
         raise InputError(f'--columns is "{pair}". Give a role and a heading, as in size=length.')
     roles = {role.strip(): name for role, _, name in (pair.partition("=") for pair in pairs)}
     options = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "columns": roles or None}
-    return {k: v for k, v in (options | {"failed_value": failed_value}).items() if v is not None}
+    options |= {"failed_value": failed_value, "as_of": as_of}
+    return {k: v for k, v in options.items() if v is not None}
 
 
 def _finish(results: Any, out: Path | None) -> None:

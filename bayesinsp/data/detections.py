@@ -13,6 +13,10 @@ from bayesinsp.data.records import Records
 class Detections(Records):
     """One row per trial: the crack's `size`, and either `hit` (was it found?) or its `signal`.
 
+    A size of 0 is a site with no crack, where a hit is a false call. `crack` and `inspector` name
+    the crack of each trial and who made it. They are None where they would tell nothing: if no
+    crack has two trials, or there is one inspector.
+
     >>> Detections([0.5, 1.0, 2.0], hit=[0, 1, 1])
     <Detections: 3 cracks: 2 hits, 1 miss>
     """
@@ -22,6 +26,8 @@ class Detections(Records):
     size: np.ndarray
     hit: np.ndarray | None
     signal: np.ndarray | None
+    crack: np.ndarray | None = None
+    inspector: np.ndarray | None = None
 
     def __init__(
         self,
@@ -29,6 +35,8 @@ class Detections(Records):
         hit: ArrayLike | None = None,
         signal: ArrayLike | None = None,
         *,
+        crack: ArrayLike | None = None,
+        inspector: ArrayLike | None = None,
         source: str = "detections",
         rows: ArrayLike | None = None,
         notes: Iterable[str] = (),
@@ -38,7 +46,13 @@ class Detections(Records):
         self._begin(size, source, rows, notes)
         self._require_rows()
         self._store(size=self._numbers("size", size), hit=None, signal=None)
-        self._require_positive("size", self.size)
+        self._require_positive("size", self.size, or_zero=True)
+        for role, given in (("crack", crack), ("inspector", inspector)):
+            names, index = ((), self.rows) if given is None else self._names(role, given)
+            if role == "crack" and names:
+                self._one_each("size", self.size, index, role)
+            if len(names) > 1 and (role == "inspector" or len(names) < len(self)):
+                self._store(**{role: np.array(names, dtype=object)[index]})
         if hit is not None:
             hits = self._numbers("hit", hit)
             self._refuse(
@@ -58,14 +72,23 @@ class Detections(Records):
             self._store(signal=signals)
 
     def describe(self) -> str:
+        cracked = self.size > 0
+        trials, sizes = int(cracked.sum()), self.size[cracked] if cracked.any() else self.size
         if self.hit is None:
-            sizes = f"sizes {self.size.min():g} to {self.size.max():g}"
-            return f"{counted(len(self), 'signal reading')}: {sizes}"
-        hits = int(self.hit.sum())
-        outcomes = f"{counted(hits, 'hit')}, {counted(len(self) - hits, 'miss')}"
-        return f"{counted(len(self), 'crack')}: {outcomes}"
+            text = f"{counted(trials, 'signal reading')}: sizes {sizes.min():g} to {sizes.max():g}"
+        else:
+            hits = int(self.hit[cracked].sum())
+            text = f"{counted(trials, 'crack' if self.crack is None else 'trial')}: "
+            text += f"{counted(hits, 'hit')}, {counted(trials - hits, 'miss')}"
+        for role, names in self._shared().items():
+            text += f"; {counted(len(set(names[cracked])), role)}"
+        return text + f"; {len(self) - trials:,} on sites with no crack" * (trials < len(self))
+
+    def _shared(self) -> dict[str, np.ndarray]:
+        columns = {"crack": self.crack, "inspector": self.inspector}
+        return {role: names for role, names in columns.items() if names is not None}
 
     def _tidy(self) -> dict[str, np.ndarray]:
         if self.hit is None:
-            return {"size": self.size, "signal": np.asarray(self.signal)}
-        return {"size": self.size, "hit": self.hit.astype(int)}
+            return {"size": self.size, "signal": np.asarray(self.signal)} | self._shared()
+        return {"size": self.size, "hit": self.hit.astype(int)} | self._shared()

@@ -10,6 +10,7 @@ import os
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -56,15 +57,17 @@ class Records(ABC):
         encoding: str | None = None,
         decimal: str | None = None,
         failed_value: str | float | None = None,
+        as_of: date | str | None = None,
     ) -> Self:
-        """Read a CSV or text file, or an Excel workbook.
+        """Read a CSV or text file, or a workbook (.xlsx, .xls or .ods).
 
         The options override what is detected: `columns` maps a role to a heading, `sheet` names a
         workbook's sheet, `decimal` is "." or ",", and `failed_value` is the status of a failure.
+        Where lives are given by dates, `as_of` is when the units with no end were last seen.
         """
         from bayesinsp.data.reading.reader import Reader
 
-        reader = Reader(cls._layout, printable(str(path)), columns, decimal, failed_value)
+        reader = Reader(cls._layout, printable(str(path)), columns, decimal, failed_value, as_of)
         return cls._from_fields(reader.file(Path(path), sheet, encoding))
 
     @classmethod
@@ -75,11 +78,12 @@ class Records(ABC):
         columns: Mapping[str, str] | None = None,
         decimal: str | None = None,
         failed_value: str | float | None = None,
+        as_of: date | str | None = None,
     ) -> Self:
         """Take a DataFrame in any layout that `read` takes. Messages count its rows from 1."""
         from bayesinsp.data.reading.reader import Reader
 
-        reader = Reader(cls._layout, "the table", columns, decimal, failed_value)
+        reader = Reader(cls._layout, "the table", columns, decimal, failed_value, as_of)
         return cls._from_fields(reader.frame(frame))
 
     @classmethod

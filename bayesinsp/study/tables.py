@@ -1,9 +1,10 @@
 """Building blocks of the study file's schema."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_serializer
 
 from bayesinsp.core import limits
 
@@ -39,6 +40,13 @@ class ColumnsFile(Table):
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     encoding: str | None = Field(None, description="The file's text encoding.")
     decimal: Literal[".", ","] | None = Field(None, description="The file's decimal mark.")
+    as_of: date | str | None = Field(
+        None, description="For lives given by dates: when the units with no end were last seen."
+    )
+
+    @field_serializer("as_of")
+    def _as_text(self, day: date | str | None) -> str | None:
+        return None if day is None else str(day)
 
     def read(self, kind: Any, folder: Path) -> Any:
         """Read the file as `kind`, which is a class of `Records`."""

@@ -86,7 +86,6 @@ def test_findings_are_read_under_their_usual_headings(read, text):
         (Cracks, "cycles,length/0,1/10,2/0,1/10,3", "row 4.*specimen"),
         (Cracks, "cycles,which,y/0,1,1/10,1,2/0,2,1/10,2,3", "row 4.*repeats"),
         (Cracks, "cycles,S1,stiffness/0,1,90/10,2,80", '"stiffness" falls'),
-        (Cracks, "cycles 1,size 1,cycles 2,size 2/0,1,0,1/5,2,6,2", "could be any of"),
         (Cracks, "cycles,A,A/0,1,1/5,2,2", "same heading|could be any of"),
         (Cracks, "cycles,A,B/0,1,1/5,2,broke", 'row 3.*"broke"'),
         (Cracks, "specimen,time,size/A,0,1/A,5,0", "row 3.*size is 0"),

@@ -23,6 +23,7 @@ from bayesinsp.data.reading.grid import (
     filled,
     find_headings,
     has_number,
+    has_value,
     is_comment,
     is_units_row,
     uncommented,
@@ -57,6 +58,8 @@ class Body:
     rows: np.ndarray
     notes: list[str]
     remarks: list[Row]  # the first of the titles, comments and footnotes
+    above: list[str]  # each column's cell in the row over the headings
+    units: list[str]  # and in a row of units under them
 
 
 def find_body(grid: CellGrid, sought: Sought) -> Body:
@@ -76,6 +79,7 @@ def find_body(grid: CellGrid, sought: Sought) -> Body:
     collector = _Collector(grid, headings, optional_size="result" in sought.roles)
     collector.aside["above the table"] = [number for number, _ in head[:top]]
     collector.remarks += head[:top]
+    collector.above = head[top - 1][1] if top else []
     return collector.collect(chain(head[start:], grid.rows))
 
 
@@ -98,9 +102,11 @@ def _usual(widths: Iterable[int]) -> int:
 
 
 def _aligned(headings: list[str], below: list[Row], grid: CellGrid) -> list[str]:
-    widths = [len(cells) for _, cells in below if has_number(cells)]
-    if grid.separator == "\t" and len(filled(headings)) == max(widths, default=0):
-        return filled(headings)  # tabs were doubled to line the headings up
+    rows = [cells for _, cells in below if has_value(cells)]
+    widths, named = [len(cells) for cells in rows], len(filled(headings))
+    uneven = set(widths) != {len(headings)} and {len(filled(cells)) for cells in rows} == {named}
+    if grid.separator == "\t" and (uneven or named == max(widths, default=0)):
+        return filled(headings)  # tabs were doubled to line the columns up
     if not grid.separator:  # a sheet's rows end at their last value
         return headings + [""] * (max(widths, default=0) - len(headings))
     return headings
@@ -120,6 +126,8 @@ class _Collector:
         self.numbers = array("q")
         self.aside: dict[str, list[int]] = defaultdict(list)
         self.remarks: list[Row] = []
+        self.above: list[str] = []
+        self.units: list[str] = []
         last = headings[-1]
         self.last_is_optional = bool(words.core_words(last) & words.REMARK_WORDS) or (
             optional_size and words.fit(last, "size") > 0
@@ -143,7 +151,7 @@ class _Collector:
         if not self.numbers:
             raise InputError(
                 f"{self.grid.source} has no rows of data. Give a table with headings, "
-                "and a row of plain numbers (not dates or clock times) for each record."
+                "and a row for each record."
             )
         if len(self.headings) == 1:  # where an empty row may be a missing life
             span = np.arange(self.numbers[0], self.numbers[-1])
@@ -157,6 +165,10 @@ class _Collector:
             np.array(self.numbers),
             self.grid.notes + notes,
             self.remarks,
+            *(
+                [row[at] if at < len(row) else "" for at in used]
+                for row in (self.above, self.units)
+            ),
         )
 
     def _reason(self, cells: list[str], started: bool) -> str | None:
@@ -166,8 +178,11 @@ class _Collector:
             return "a comment or a ruled line"
         if cells == self.headings:
             return "the headings again"
-        if not started and any(self.headings) and is_units_row(cells):
-            return "units"
+        if not started and any(self.headings):
+            own = ["" if cell in self.headings else cell for cell in cells]  # merged ones repeat
+            if is_units_row(cells) or is_units_row(own):
+                self.units = own
+                return "units"
         subtotal = first.endswith(" Total") and ("" in cells or len(cells) < len(self.headings))
         if (subtotal or _TOTAL.fullmatch(first)) and not any(map(words.is_outcome, cells)):
             # A bare label may have its total on the next row, which would pass for data.

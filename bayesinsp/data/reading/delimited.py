@@ -19,6 +19,7 @@ from bayesinsp.data.reading.grid import (
     filled,
     find_headings,
     has_number,
+    has_value,
     is_comment,
     uncommented,
 )
@@ -111,7 +112,7 @@ def _find_separator(lines: list[str], source: str, sought: Sought, decimal: str 
         at = find_headings(head, sought, mark[:1]) if any(len(row) > 1 for _, row in head) else None
         if at is not None:
             headings = uncommented(head[at][1], mark[:1])
-            body = [row for _, row in head[at + 1 :] if has_number(row) and not is_comment(row)]
+            body = [row for _, row in head[at + 1 :] if has_value(row) and not is_comment(row)]
             if _headings_fit(headings, body, mark, sought):
                 scores[mark] = (sought.score(headings), headings, body)
     if scores:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from bayesinsp.core.limits import Limit
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.numbers import is_gap, is_number
+from bayesinsp.data.reading.numbers import CLOCK, DATE, is_gap, is_number
 
 CELLS = Limit(20_000_000, "cells")
 COLUMNS = Limit(16_384, "columns")
@@ -63,6 +63,11 @@ def has_number(cells: Iterable[str]) -> bool:
     return any(map(is_number, cells))
 
 
+def has_value(cells: Iterable[str]) -> bool:
+    """Whether a row holds a number, a date or a clock's reading."""
+    return any(is_number(cell) or DATE.fullmatch(cell) or CLOCK.fullmatch(cell) for cell in cells)
+
+
 def is_comment(cells: Sequence[str]) -> bool:
     """Whether a row is a comment or a ruled line. A specimen named `#3` is neither."""
     first = next(filter(None, cells), "")
@@ -98,6 +103,7 @@ def find_headings(head: Sequence[Row], sought: Sought, separator: str) -> int | 
     head = [(number, cells[:HEAD_COLUMNS]) for number, cells in head]
     plain = [at for at, (_, cells) in enumerate(head) if not is_comment(cells)]
     widths = sorted(len(filled(head[at][1])) for at in plain if has_number(head[at][1]))
+    widths = widths or sorted(len(filled(head[at][1])) for at in plain if has_value(head[at][1]))
     wide = bool(widths) and widths[len(widths) // 2] > 1
     values = (at for at in plain if _is_only_values(head[at][1], wide))
     end = next((at for at in values if not _is_preamble(head, at, sought)), len(head))
@@ -107,13 +113,14 @@ def find_headings(head: Sequence[Row], sought: Sought, separator: str) -> int | 
         if len(filled(cells)) < 2:
             continue
         score = sought.score(cell for cell in cells if not is_number(cell))
-        if has_number(cells) and not (sought.numbered_headings and _names_an_axis(cells, sought)):
+        if has_value(cells) and not (sought.numbered_headings and _names_an_axis(cells, sought)):
             continue
         below = [head[later][1] for later in plain if later > at][:3]
         data = next((row for row in below if not is_units_row(row)), [])
         if _groups_headings(cells, data):
             continue
-        leads = has_number(data)
+        dated = sum(has_value([cell]) for cell in data) > (len(data) < 3)  # not `Date,2021-03-04`
+        leads = has_number(data) or (dated and len(data) <= len(cells))
         aligned = len(data) == len(cells)
         if at not in plain and not (score >= 1 and leads and aligned):
             continue
@@ -140,7 +147,7 @@ def _is_preamble(head: Sequence[Row], at: int, sought: Sought) -> bool:
 def _groups_headings(upper: Sequence[str], lower: Sequence[str]) -> bool:
     """Whether `upper` only gives names to groups of the headings in `lower`."""
     texts = {cell for cell in lower if not (is_gap(cell) or words.is_outcome(cell))}
-    return not has_number(lower) and len(texts) >= max(2, len(set(filled(upper))) + 1)
+    return not has_value(lower) and len(texts) >= max(2, len(set(filled(upper))) + 1)
 
 
 def _names_an_axis(cells: Sequence[str], sought: Sought) -> bool:

@@ -2,9 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from datetime import timedelta
+
+import numpy as np
 
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "--", "–", "—", "*", "."])
 INFINITE = frozenset(["inf", "+inf", "infinity", "∞"])
+
+CLOCK = re.compile(r"(\d{1,3}(?:[, ]?\d{3})*):([0-5]\d)(?::([0-5]\d))?")
+DATE = re.compile(
+    r"(\d{1,4}([-/.])\d\d?\2(\d\d?|\d{4})|\d\d?[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}|"
+    r"[A-Za-z]{3,9} \d\d?, \d{4})([ T]\d\d?:\d\d(:\d\d)?)?"
+)
 
 _PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "−\u00a0\u202f\u2009’", "-   '"
@@ -33,6 +42,24 @@ class Stored(str):
     """The text of a number that a workbook or a DataFrame held as a number, so is not in doubt."""
 
     __slots__ = ()
+
+
+def cell_text(cell: object) -> str:
+    """Return a cell of a workbook or a DataFrame as text."""
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        text = repr(float(cell)).removesuffix(".0")
+        return "" if text == "nan" else Stored(text) if "." in text else text
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell).strip()
+
+
+def stored(values: np.ndarray) -> list[str]:
+    """Return numbers that were worked out as a column of cells."""
+    return [cell_text(float(f"{value:.14g}")) for value in values.tolist()]
 
 
 def split_mark(cell: str) -> tuple[str, int]:

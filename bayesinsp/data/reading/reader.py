@@ -15,9 +15,10 @@ from bayesinsp.data.reading.body import body_under, find_body
 from bayesinsp.data.reading.decoding import check_names, decode
 from bayesinsp.data.reading.delimited import text_grid
 from bayesinsp.data.reading.grid import CellGrid, Row, Sought
-from bayesinsp.data.reading.layouts import cracks, curves, inspections, lifetimes
+from bayesinsp.data.reading.layouts import cracks, curves, findings, lifetimes, trials
+from bayesinsp.data.reading.numbers import cell_text
 from bayesinsp.data.reading.table import Fields, RoleTable
-from bayesinsp.data.reading.workbook import cell_text, workbook_grid
+from bayesinsp.data.reading.workbook import ARCHIVE, OLD_WORKBOOK, workbook_grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,23 +26,30 @@ if TYPE_CHECKING:
 _KINDS: dict[str, tuple[tuple[str, ...], Callable[..., Fields]]] = {
     "lifetimes": (lifetimes.ROLES, lifetimes.read_lifetimes),
     "cracks": (cracks.ROLES, cracks.read_cracks),
-    "detections": (inspections.DETECTION_ROLES, inspections.read_detections),
-    "findings": (inspections.FINDING_ROLES, inspections.read_findings),
+    "detections": (trials.ROLES, trials.read_detections),
+    "findings": (findings.ROLES, findings.read_findings),
     **curves.KINDS,
 }
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 class Reader:
     """The reader of one kind of data from one `source`, with the user's options checked."""
 
     def __init__(
-        self, kind: str, source: str, columns: Any, decimal: str | None, failed_value: object
+        self,
+        kind: str,
+        source: str,
+        columns: Any,
+        decimal: str | None,
+        failed_value: object,
+        as_of: object = None,
     ) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f'{source}: decimal is {quoted(decimal)}. Give "." or ",".')
-        if failed_value is not None and kind != "lifetimes":
-            raise InputError(f"{source}: failed_value applies only to lifetimes. Remove it.")
+        options = {"failed_value": failed_value, "as_of": as_of}
+        options = {key: cell_text(value) for key, value in options.items() if value is not None}
+        for key in options if kind != "lifetimes" else ():
+            raise InputError(f"{source}: {key} applies only to lifetimes. Remove it.")
         if not isinstance(columns, Mapping | None):
             raise InputError(
                 f'{source}: columns must map roles to headings, as in {{"size": "a"}}.'
@@ -50,9 +58,7 @@ class Reader:
         self.named = {str(k).strip().lower(): str(v).strip() for k, v in (columns or {}).items()}
         if kind == "lifetimes" and "time" in self.named:
             self.named["life"] = self.named.pop("time")
-        self.roles, self.layouts = _KINDS[kind]
-        if failed_value is not None:
-            self.layouts = partial(self.layouts, failed_value=cell_text(failed_value))
+        self.roles, self.layouts = _KINDS[kind][0], partial(_KINDS[kind][1], **options)
 
     def file(self, path: Path, sheet: str | int | None, encoding: str | None) -> Fields:
         grid = self._grid(_content(path, self.source), sheet, encoding)
@@ -83,13 +89,8 @@ class Reader:
 
     def _grid(self, content: bytes, sheet: str | int | None, encoding: str | None) -> CellGrid:
         source = self.source
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith((ARCHIVE, OLD_WORKBOOK)):
             return workbook_grid(content, source, sheet)
-        if content.startswith(_OLD_WORKBOOK):
-            raise InputError(
-                f"{source} is an .xls workbook or has a password. Save it as a plain .xlsx or "
-                "as CSV."
-            )
         if sheet is not None:
             raise InputError(f"{source} is not a workbook, so it has no sheets. Remove sheet.")
         text, guess = decode(content, source, encoding)
@@ -104,7 +105,9 @@ class Reader:
 
     def _fields(self, table: RoleTable) -> Fields:
         table.name_columns(self.named, self.roles)
-        return self.layouts(table)
+        fields = self.layouts(table)
+        table.record(self.kind)
+        return fields
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:

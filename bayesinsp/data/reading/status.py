@@ -1,6 +1,7 @@
 """Tells failures from survivors. Where a column could mean either, it asks."""
 
 import re
+from difflib import get_close_matches
 from itertools import compress
 from typing import NoReturn
 
@@ -25,6 +26,8 @@ _SURVIVAL_REMARK = re.compile(
     r"unfailed|(not|didn.t) (fail|break)\w*|durchläufer)\b(?!\W*(none|no|0)\W*$)",
     re.IGNORECASE,
 )
+_MODE = re.compile(r"\b(modes?|cause|reason|mechanism|fail\w* type|type of fail\w*)\b")
+_NOT_THE_PART = re.compile(r"fixture|grip|invalid", re.IGNORECASE)
 _PAIRS = ({"f", "s"}, {"f", "c"}, {"x", "o"}, {"good", "bad"}, {"ok", "nok"}, {"ok", "ng"})
 _EVENT_WORDS = frozenset(["event", "observed"])
 
@@ -64,6 +67,29 @@ def check_longest_lives(table: RoleTable, ages: np.ndarray) -> None:
             marked = np.array(table.columns[at], dtype=object) == table.columns[at][ages.argmax()]
             if ages[marked].min() >= ages[~marked].max():
                 _ask_about(table, at)
+
+
+def _gives_modes(table: RoleTable, at: int) -> bool:
+    return bool(_MODE.search(" ".join(words.words(table.headings[at]))))
+
+
+def check_modes(table: RoleTable, failed: np.ndarray) -> None:
+    """Ask before pooling several modes of failure; warn if a status calls them all failures."""
+    for at in table.free():
+        modes = dict.fromkeys(compress(table.columns[at], failed))
+        spoilt = 0 < sum(bool(_NOT_THE_PART.search(mode)) for mode in modes) < len(modes)
+        modes = dict.fromkeys(filter(None, modes))
+        if not spoilt and (len({*map(str.lower, modes)}) < 2 or not _gives_modes(table, at)):
+            continue
+        found = f"{table.label(at)} holds {', '.join(map(quoted, list(modes)[:6]))}"
+        remedy = (
+            f"To count one mode, and the others as survivors, give "
+            f"{option('status', table.key(at))} and failed_value (--failed-value)"
+        )
+        if not table.roles.keys() & {"status", "upper"}:
+            table.refuse(f"{found}. {remedy}; to count all, give {option('status', 'none')}.")
+        if table.roles.get("status", at) is not None:
+            table.caution(f"{found}, which all count as failures. {remedy}.")
 
 
 def check_remarks(table: RoleTable, life: int) -> None:
@@ -165,9 +191,17 @@ def _by_failed_value(table: RoleTable, at: int, given: set[str], failed: str) ->
     if others == {"f"} and failed == "t":
         known = {}
     unknown = others - known.keys()
+    if "" in others and len(others) > 1:
+        blank = next(cell for cell, word in table.codes(at).items() if not word)
+        table.refuse(
+            f"the status under {table.label(at)} is empty, among written ones. Fill it in.",
+            table.columns[at].index(blank),
+        )
+    numbered = re.sub(r"\d", "", failed)
+    mistyped = get_close_matches(failed, [w for w in unknown if not w.startswith(numbered)], 1, 0.8)
     if (
         FAILED in known.values()
-        or len(unknown) > 1
+        or (len(unknown) > 1 and (mistyped or not _gives_modes(table, at)))
         or (unknown and failed not in given | {*TRUTHS})
     ):
         values = ", ".join(quoted(cell) for cell in list(table.codes(at))[:8])
@@ -175,6 +209,8 @@ def _by_failed_value(table: RoleTable, at: int, given: set[str], failed: str) ->
             f"failed_value is {quoted(failed)}, but {table.label(at)} holds {values}. "
             "Use one value for failures and one for survivors, and give the first."
         )
+    if unknown:
+        table.notes.append(f"Took every other cell under {table.label(at)} as a survivor.")
     return dict.fromkeys(unknown, SURVIVED) | known | {failed: FAILED}
 
 

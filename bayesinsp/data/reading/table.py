@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesinsp.core.errors import InputError, suggest
 from bayesinsp.core.text import printable, quoted, spreadsheet_plain
-from bayesinsp.data.reading import numbers, words
+from bayesinsp.data.reading import numbers, units, words
 from bayesinsp.data.reading.body import Body
 from bayesinsp.data.reading.grid import same_heading
 
@@ -17,6 +17,7 @@ Fields = dict[str, Any]  # the arguments of a container
 
 _NO_COLUMN = ("", "none")
 _WHOLE = re.compile(r"(life ?)?[(\[]?(cycles|flights|zyklen|lastspiele)([)\]]| to \w+)?", re.I)
+_NUMBERED = re.compile(r"\w[\s_-]*(#|\b(no|nr|id|number)\.?)$|^(site|station|rig|position)$", re.I)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -36,7 +37,35 @@ class RoleTable:
         self.notes, self.remarks = list(body.notes), body.remarks
         self.source, self.separator, self.decimal = source, separator, decimal
         self.roles: dict[str, int | None] = {}
-        self.specimens: list[int] = []  # the columns that each hold one specimen
+        self.above, self.units = body.above, body.units
+        self.spent: list[int] = []  # the columns that were used, though they have no role
+        self.cautions: list[str] = []
+
+    def add(self, heading: str, cells: list[str], unit: str = "") -> int:
+        """Add a column that was worked out from others, and return its position."""
+        self.headings, self.columns = [*self.headings, heading], [*self.columns, cells]
+        self.above, self.units = [*self.above, ""], [*self.units, unit]
+        return len(self.headings) - 1
+
+    def caution(self, sentence: str) -> None:
+        """Note something that could change the answer. A study repeats it as a warning."""
+        self.notes.append(sentence)
+        self.cautions.append(f"{self.source}: {sentence}")
+
+    def stated(self, at: int) -> str:
+        """Return a column's heading, with any unit that stands under it."""
+        return f"{self.headings[at]} ({self.units[at]})" if self.units[at] else self.headings[at]
+
+    def record(self, kind: str) -> None:
+        """Enter the units and the cautions in the ledger, if one is kept."""
+        if (ledger := units.LEDGER.get()) is None:
+            return
+        ledger.cautions += self.cautions
+        for role, at in self.roles.items():
+            quantity = units.QUANTITIES.get(role)
+            if at is not None and quantity and (unit := units.unit_in(self.stated(at), quantity)):
+                place = f"{quoted(self.stated(at))} in {self.source}"
+                ledger.units.append(units.Stated(kind, place, quantity, unit))
 
     def name_columns(self, columns: Mapping[str, str], roles: Sequence[str]) -> None:
         """Settle the roles that the user named, by heading or by position from 1."""
@@ -67,7 +96,7 @@ class RoleTable:
 
     def free(self) -> list[int]:
         """Return the columns that have no role yet."""
-        taken = {*self.roles.values(), *self.specimens}
+        taken = {*self.roles.values(), *self.spent}
         return [at for at in self._all() if at not in taken]
 
     def label(self, at: int) -> str:
@@ -117,9 +146,13 @@ class RoleTable:
             )
         return np.array([meanings[codes[cell]] for cell in column])
 
-    def candidates(self, role: str, *, numeric: bool = False) -> list[int]:
+    def candidates(
+        self, role: str, *, numeric: bool = False, apart_from: Sequence[int] = ()
+    ) -> list[int]:
         """Return the free columns whose headings fit a role best."""
-        fits = {at: words.fit(self.headings[at], role) for at in self.free()}
+        fits = {
+            at: words.fit(self.headings[at], role) for at in self.free() if at not in apart_from
+        }
         best = max(fits.values(), default=0)
         found = [at for at, fit in fits.items() if fit == best > 0]
         return [at for at in found if self.is_numeric(at)] or found if numeric else found
@@ -128,9 +161,12 @@ class RoleTable:
         """Give a role to the one column found, unless the user has named its column."""
         if role not in self.roles and found:
             if len(found) > 1:
+                likeliest = min(
+                    found, key=lambda at: role in units.QUANTITIES and self.is_label(at)
+                )
                 self.refuse(
                     f"the {role} could be any of {self.listed(found)}. "
-                    f"Choose one, as in {option(role, self.key(found[0]))}."
+                    f"Choose one, as in {option(role, self.key(likeliest))}."
                 )
             self.roles[role] = found[0]
         return self.roles.get(role)
@@ -156,6 +192,15 @@ class RoleTable:
         if words.fit(heading, "specimen") or heading == "#" or every in ({"no"}, {"nr"}):
             return len(self.headings) > 1
         return len(self.headings) > 1 and self.counts_rows(at)
+
+    def is_label(self, at: int) -> bool:
+        """Whether a column's numbers are names: by its heading, or as they run 1, 2, 3."""
+        cells = set(self.columns[at])
+        if not all(cell.isdecimal() and len(cell) < 16 for cell in cells):
+            return False
+        values = [int(cell) for cell in cells]
+        dense = len(self.rows) > 2 and max(values) - min(values) < 1.5 * len(values)
+        return dense or bool(_NUMBERED.search(self.headings[at]))
 
     def counts_rows(self, at: int) -> bool:
         """Whether a column only numbers the rows."""
@@ -264,6 +309,7 @@ class RoleTable:
         """Return a column as numbers, with +1 where one is marked `300+` and -1 where `<25`."""
         column, decimal = self.columns[at], self.decimal or "."
         values, marks = np.empty(len(column)), np.zeros(len(column), dtype=np.int8)
+        clocked = []
         for position, cell in enumerate(column):
             digits = cell.replace(".", "", 1) if decimal == "." else cell
             if digits.isdecimal() or type(cell) is numbers.Stored:
@@ -276,9 +322,29 @@ class RoleTable:
                 digits, marks[position] = numbers.split_mark(cell)
                 number = numbers.value(digits, decimal)
                 if number is None:
-                    self._refuse_cell(at, position)
+                    clocked.append(position)
+                    number = self._hours(at, position)
+                    marks[position] = cell.endswith("+")
                 values[position] = number
+        if clocked:
+            self._check_clock(at, clocked[0], values)
         return values, marks
+
+    def _hours(self, at: int, position: int) -> float:
+        clock = numbers.CLOCK.fullmatch(self.columns[at][position].removesuffix("+"))
+        if clock is None:
+            self._refuse_cell(at, position)
+        return int(re.sub(r"\D", "", clock[1])) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
+
+    def _check_clock(self, at: int, position: int, values: np.ndarray) -> None:
+        """Take hh:mm as hours, unless it may be the time of day, or minutes and seconds."""
+        ages = [to for role, to in self.roles.items() if units.QUANTITIES.get(role) == "time"]
+        unit = units.unit_in(self.stated(at), "time")
+        minutes = re.search(r"\bmin|\bmm:ss", self.stated(at).lower().replace("h:mm", ""))
+        if at not in ages or minutes or unit not in ("hours", None if values.max() >= 24 else ""):
+            self._refuse_cell(at, position)
+        self.units[at] = "" if unit and not self.units[at] else "hours"
+        self.notes.append(f"Took the cells under {self.label(at)} as hours and minutes.")
 
     def _refuse_cell(self, at: int, position: int) -> NoReturn:
         cell, label = self.columns[at][position], self.label(at)
@@ -291,7 +357,7 @@ class RoleTable:
             mark = _MARK_NAMES[self.decimal or "."]
             cause = f"is not a number with a decimal {mark}. Correct it, or change decimal."
         elif re.match(r"\d{1,4}([-/.])\d\d?\1\d|\d+:\d\d|\d+ days?", cell):
-            cause = "is a date or a clock time. Give the age as a number, such as hours in service."
+            cause = "is a date or a clock time. Give the age as a number, or head hh:mm as hours."
         else:
             cause = "is not a plain number. Correct it, or start the row with # to set it aside."
         self.refuse(f"{found} {cause}", position)
@@ -299,7 +365,7 @@ class RoleTable:
     def fields(self, positions: np.ndarray | slice = slice(None), /, **values: Any) -> Fields:
         """Return a container's columns, with the keywords that say where its rows came from."""
         notes = list(self.notes)
-        used = {role: at for role, at in self.roles.items() if at is not None}
+        used = {role: at for role, at in self.roles.items() if at is not None and self.columns[at]}
         if any(self.headings[at].lower() != role for role, at in used.items()):
             pairs = ", ".join(f"{role} from {self.label(at)}" for role, at in used.items())
             notes.append(f"Read {pairs}.")

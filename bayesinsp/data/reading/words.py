@@ -12,7 +12,7 @@ def _set(words: str) -> frozenset[str]:
 
 TIME_UNITS = _set(
     "h hr hrs hour hours fh fc cycle cycles cyc kilocycles megacycles kcycles mcycles flights "
-    "landings days weeks months years minutes seconds km miles revolutions revs blocks "
+    "landings days weeks months years minutes seconds km miles revolutions revs block blocks "
     "stunden zyklen lastspiele heures"
 )
 SIZE_UNITS = _set("mm cm um μm inch inches mil mils microns millimetres millimeters")
@@ -93,6 +93,7 @@ ROLES = {
     "delta_k": Role(_set("dk δk deltak intensity sif"), _set("stress range factor delta")),
     "rate": Role(_set("dadn rate rates"), _set("crack growth")),
     "factor": Role(_set("y beta β factor factors ksigma"), _set("geometry correction")),
+    "inspector": Role(_set("inspector operator technician examiner insp"), _NAMING),
     "severity": Role(_set("severity"), _set("usage load stress factor index relative")),
     "result": Role(_set("result finding findings outcome status"), _set("inspection")),
 }
@@ -120,15 +121,15 @@ TRUTHS = dict.fromkeys(_set("1 true yes y t x ✓ ja wahr oui vrai sí"), True) 
 HITS = dict.fromkeys(_set("hit h found detected"), True) | dict.fromkeys(
     _set("miss m missed notfound notdetected undetected nd"), False
 )
-RESULT_WORDS = {
-    word: result
-    for result, spellings in {
-        "clear": "clear nocrack nocracks nocrackfound nocrackdetected nofinding nofindings nff",
-        "crack": "crack cracked crackfound crackdetected",
-        "repaired": "repair repaired",
-        "failed": "failed failure",
-    }.items()
-    for word in spellings.split()
+_DEFECT = "(crack(s|ing)?|finding|defect|indication|fault|damage)s?"
+_SEEN = "( (was |were )?(found|detected|noted|observed|evident|reported|present|confirmed))?"
+_MENDED = "(part )?(repair(ed)?|replaced)( (carried out|done|embodied|completed))?"
+_RESULTS = {
+    "clear": rf"clear|nil|nff|nad|ndf|ncf|ok|sat(is(factory)?)?|serviceable|uncracked|not cracked|"
+    rf"(no|nil) ?(relevant )?{_DEFECT}{_SEEN}|nothing found",
+    "crack": rf"(crack(s|ed)?{_SEEN}|found cracked)( (not repaired|no repair|monitor(ed)?))?",
+    "repaired": rf"((crack(s|ed)?{_SEEN}|found cracked) (and )?)?{_MENDED}",
+    "failed": "failed|failure|fractured|broken",
 }
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -138,6 +139,9 @@ _PHRASES = {
     r"delta[\s_-]*k\b": "deltak",
     r"\bk[\s_/-]*(over[\s_]*)?(sigma|σ|stress)": "ksigma",
     r"(load|stress)[\s_-]+(?=cycles)": "",
+    r"\bh+:mm(:ss)?": "hours",
+    r"\blgth\b": "length",
+    r"\bdpth\b": "depth",
     r"since[\s_-]+(last|prev|insp|overh|repair)": "increment ",
 }
 _CRACK_NAME = re.compile(r"(crack|flaw)[\s_-]*(#|no|nr|id|number)\.?", re.IGNORECASE)
@@ -154,10 +158,24 @@ def code(cell: str) -> str:
     return re.sub(r"(?<=[^\W\d])[\s_./-]+", "", unicodedata.normalize("NFKC", cell).casefold())
 
 
+@lru_cache(maxsize=4096)
+def result_in(cell: str) -> str | None:
+    """Return the result that a logbook's entry states, if it says nothing else.
+
+    >>> result_in("NIL"), result_in("Crack found - repaired"), result_in("No crack, but dented")
+    ('clear', 'repaired', None)
+    """
+    text = " ".join(re.findall(r"[^\W_]+|\?", cell[:80].lower().replace("n.f.f", "nff")))
+    for result, forms in _RESULTS.items():
+        if re.fullmatch(forms.replace(" ", " ?").replace("??", "?"), text):
+            return result
+    return None
+
+
 def is_outcome(cell: str) -> bool:
     """Whether a cell is the outcome of a test or an inspection."""
     word = code(cell)
-    return word in STATUSES or word in RESULT_WORDS or word in HITS
+    return word in STATUSES or word in HITS or result_in(cell) is not None
 
 
 @lru_cache(maxsize=4096)

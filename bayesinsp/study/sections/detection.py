@@ -29,7 +29,7 @@ from bayesinsp.study.context import Context, Evidence
 from bayesinsp.study.parts import Outcome, Section, with_errors
 from bayesinsp.study.tables import FileTable, Positive
 
-_FILE_KEYS = tuple(key for key in FileTable.model_fields if key != "failed_value")
+_FILE_KEYS = tuple(key for key in FileTable.model_fields if key not in ("failed_value", "as_of"))
 _SIGNAL_KEYS = ("decision_threshold", "floor", "ceiling", "signal_scale")
 _NEEDED = {
     "threshold": ("size",),

@@ -6,18 +6,36 @@ import numpy as np
 
 from bayesinsp.core.text import counted, spreadsheet_plain
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.layouts.stress import find_stress, read_stress
+from bayesinsp.data.reading.layouts import series
+from bayesinsp.data.reading.layouts.details import detail_names
+from bayesinsp.data.reading.layouts.stress import find_stress, read_stress, stress_in_names
 from bayesinsp.data.reading.table import Fields, RoleTable, option
 
-ROLES = ("specimen", "time", "size", "stress")
+ROLES = ("specimen", "time", "size", "stress", "detail")
 
+_TOTAL = re.compile(r"(?<![\w.])2 ?[ac](?![^\W_])|total (crack )?length|tip.to.tip", re.IGNORECASE)
 _NUMBERING = frozenset(["id", "no", "nr", "number", "reading", "step", "point", "inspection"])
 _EXTREMES = frozenset(["total", "sum", "min", "minimum", "max", "maximum"])
 
 
 def size_columns(table: RoleTable) -> list[int]:
     """Return the columns that may hold the crack size, preferring a length to a depth."""
-    found = table.candidates("size", numeric=True) or _lettered(table, "a")
+    found = _sizes(table)
+    if "size" not in table.roles and len(found) == 1 and _TOTAL.search(table.headings[found[0]]):
+        table.caution(
+            f"{table.label(found[0])} is a total length, and is used as it stands. Every other "
+            "size must be one too; but the Paris law needs the half length a, so halve it for that."
+        )
+    return found
+
+
+def _sizes(table: RoleTable) -> list[int]:
+    bare = [at for at in table.free() if table.headings[at].lower() in ("crack", "flaw")]
+    numbered = [at for at in bare if table.is_label(at) or not table.is_numeric(at)]
+    found = table.candidates("size", numeric=True, apart_from=numbered) or _lettered(table, "a")
+    if not found and set(table.unexplained()) <= set(numbered):
+        found = [at for at in numbered if not table.counts_rows(at)]
+    found = [at for at in found if not _TOTAL.search(table.headings[at])] or found
     symbols = [at for at in table.free() if words.stem(table.headings[at]) == "a"]
     if symbols and not any(words.fit(table.headings[at], "size") == 2 for at in found):
         return symbols
@@ -43,12 +61,28 @@ def _lettered(table: RoleTable, letter: str) -> list[int]:
     free = [at for at in table.free() if not words.is_tag(table.headings[at])]
     cores = {at: words.core_words(table.headings[at]) for at in free}
     letters = {word for core in cores.values() if len(core) == 1 for word in core if len(word) == 1}
-    if letter == "a" and letters - set("ant"):
-        return []
-    return [at for at, core in cores.items() if core == {letter}]
+    symbol = any(re.match(r"2?a\b", table.headings[at]) for at in free) and "b" not in letters
+    if letter == "a" and letters - set("antk") and not symbol:
+        free = [at for at in free if re.match(r"2?a\b.*[(\[]", table.headings[at])]
+        if len(free) != 1 or any(re.match(r"b\b", heading) for heading in table.headings):
+            return []
+    return [at for at in free if cores[at] == {letter}]
+
+
+def _is_specimen(headings: list[str]) -> bool:
+    """Whether headings are those of a whole test: they give a time and a size."""
+    return all(
+        any(words.fit(one, role) or words.core_words(one) in symbols for one in headings)
+        for role, symbols in (("time", ({"n"}, {"t"})), ("size", ({"a"},)))
+    )
 
 
 def read_cracks(table: RoleTable) -> Fields:
+    if not table.roles.keys() & {"time", "size"}:
+        series.stack_blocks(table, "specimen", _is_specimen)
+    if "size" not in table.roles:
+        times = [at for at in [table.roles.get("time")] if at is not None]
+        series.join_faces(table, times or time_columns(table))
     headed = table.candidates("specimen") or table.candidates("unit")
     named = [at for at in headed if not _is_one_specimen(table, at)]
     repeating = [at for at in named if len(set(table.columns[at])) < len(table.rows)]
@@ -77,8 +111,8 @@ def _wide_axis(table: RoleTable) -> str | None:
             continue
         known = words.ROLES[other].keys
         alike = len({known & set(words.words(table.headings[at])) for at in rivals}) == 1
-        series = len(rivals) == 1 and _has_siblings(table, rivals[0])
-        if not rivals or series or (len(rivals) > 1 and alike):
+        siblings = len(rivals) == 1 and _has_siblings(table, rivals[0])
+        if not rivals or siblings or (len(rivals) > 1 and alike):
             table.roles[role] = axis[0]
             return role
     return None
@@ -86,13 +120,15 @@ def _wide_axis(table: RoleTable) -> str | None:
 
 def _has_siblings(table: RoleTable, at: int) -> bool:
     """Whether a heading is one of a series, as `Test 1 (mm)` is beside `Test 2`."""
-    series = [re.sub(r"\d+", "0", words.stem(heading)) for heading in table.headings]
-    return "0" in series[at] and series.count(series[at]) > 1
+    shapes = [re.sub(r"\d+", "0", words.stem(heading)) for heading in table.headings]
+    return "0" in shapes[at] and shapes.count(shapes[at]) > 1
 
 
 def _all_size_columns(table: RoleTable) -> list[int]:
     found = [at for at in table.free() if words.fit(table.headings[at], "size")]
-    return found or _lettered(table, "a")
+    found = found or _lettered(table, "a")
+    halves = [at for at in found if not _TOTAL.search(table.headings[at])]
+    return halves if len(halves) == 1 else found
 
 
 def _from_long(table: RoleTable) -> Fields:
@@ -106,7 +142,8 @@ def _from_long(table: RoleTable) -> Fields:
     times, sizes = table.numbers(time), table.numbers(size)
     specimen = table.roles.get("specimen")
     if specimen is not None:
-        names = _filled_down(table, specimen, times)
+        names = _one_crack_each(table, _filled_down(table, specimen, times))
+        names = detail_names(table, names, time, sure=False)
         return table.fields(
             specimen=names, time=times, size=sizes, stress=read_stress(table, names)
         )
@@ -140,6 +177,36 @@ def _filled_down(table: RoleTable, at: int, times: np.ndarray) -> list[str]:
     return names
 
 
+def _one_crack_each(table: RoleTable, names: list[str]) -> list[str]:
+    """Return the names, with `S1 front` and `S1 back` as the one specimen `S1`."""
+    plain = {name: series.without_face(name) or name for name in set(names)}
+    if len(set(plain.values())) == len(plain):
+        return names
+    table.notes.append("Took the faces or tips of a specimen as readings of one crack.")
+    return [plain[name] for name in names]
+
+
+def _check_specimens(table: RoleTable, columns: list[int], cells: np.ndarray, other: str) -> None:
+    """Refuse columns that may as well be several measures of one specimen."""
+    headings = [table.headings[at] for at in columns]
+    marked = [
+        at for at in columns if re.search(r"\d|^[A-Z]$| [A-Z]$", words.stem(table.headings[at]))
+    ]
+    starts = [row[~np.isnan(row)][0] for row in cells if not np.isnan(row).all()]
+    apart = other == "size" and bool(starts) and max(starts) > 1.5 * min(starts)
+    sized = any(words.fit(heading, other) or re.match(r"a\b", heading) for heading in headings)
+    named = series.is_series(headings) or len(marked) == len(columns)
+    pair = [re.sub(r"[\s_]", "", words.stem(heading)) for heading in headings] in (
+        ["a1", "a2"],
+        ["L", "R"],
+    )
+    if pair or (len(columns) > 1 and not named and (apart or sized)):
+        table.refuse(
+            f"{table.listed(columns)} may be specimens, or measures of one. Head specimens as S1, "
+            f"S2 and so on, and faces as front and back; or choose one, with {option(other)}."
+        )
+
+
 def _specimen_columns(table: RoleTable) -> list[int]:
     def is_other(at: int) -> bool:
         heading = table.headings[at]
@@ -168,9 +235,7 @@ def _from_wide(table: RoleTable, role: str) -> Fields:
     names = [spreadsheet_plain(table.headings[at]) or f"column {at + 1}" for at in columns]
     if len(set(names)) < len(names):
         table.refuse("two specimens' columns have the same heading. Give each its own name.")
-    units = {words.words(table.headings[at])[-1:] for at in columns}
-    if ("mm",) in units and units & {("in",), ("inch",), ("inches",)}:
-        table.refuse(f"the columns are in both millimetres and inches. Use one unit. {remedy}")
+    series.check_one_unit(table, columns)
     table.settle_decimal([axis, *columns])
     shared = table.numbers(axis)
     cells = np.array([table.numbers(at, empty=np.nan) for at in columns])
@@ -181,9 +246,13 @@ def _from_wide(table: RoleTable, role: str) -> Fields:
         read = readings[~np.isnan(readings)]
         if len(read) > 1 and read[-1] < read[0]:
             table.refuse(f"{table.label(at)} falls as the {role} rises, unlike a crack. {remedy}")
+    _check_specimens(table, columns, cells[:, order], other)
     specimen, row = np.nonzero(~np.isnan(cells))
     empty = f" and skipped {counted(cells.size - len(row), 'empty cell')}" * (cells.size > len(row))
     table.notes.append(f"Read each of {table.listed(columns)} as a specimen's {other}s{empty}.")
-    table.specimens = columns
-    values = {role: shared[row], other: cells[specimen, row]}
+    table.spent += columns
+    table.roles[other] = table.add(other, [], table.stated(columns[0]))
+    stresses = stress_in_names(table, names)
+    values: Fields = {role: shared[row], other: cells[specimen, row]}
+    values["stress"] = None if stresses is None else stresses[specimen]
     return table.fields(row, specimen=np.array(names, dtype=object)[specimen], **values)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.table import RoleTable
+from bayesinsp.data.reading.table import RoleTable, option
 
 _AT_RISK = re.compile(r"at[\s_.-]*risk|\bn[\s_.]risk", re.IGNORECASE)
 _SURE_COUNTS = ({"number", "units"}, {"number", "state"}, {"number", "items"}, {"units"}, {"n"})
@@ -77,6 +77,56 @@ def check_conditions(table: RoleTable) -> None:
             table.notes.append(
                 f"{table.label(at)} differs between rows, but all lives are taken as one sample."
             )
+
+
+def check_groups(table: RoleTable, ages: np.ndarray) -> None:
+    """Warn of an unused column whose groups have different lives, by Kruskal and Wallis's test."""
+    known = [
+        table.columns[at]
+        for role in ("stress", "status")
+        if (at := table.roles.get(role)) is not None
+    ]
+    for at in table.free():
+        column = table.columns[at]
+        if not 1 < (levels := len(set(column))) <= min(12, len(ages) // 3):
+            continue
+        if any(
+            len(set(zip(column, other, strict=True))) <= max(levels, len(set(other)))
+            for other in known
+        ):
+            continue  # it says what a column that is used says
+        from scipy.special import chdtrc
+
+        group, ordered = np.unique(column, return_inverse=True)[1], np.sort(ages)
+        ranks = np.searchsorted(ordered, ages) + np.searchsorted(ordered, ages, "right") - len(ages)
+        between = (np.bincount(group, ranks) ** 2 / np.bincount(group)).sum()
+        if ranks.any() and chdtrc(levels - 1, between / ranks.var(ddof=1)) < 0.01:
+            table.caution(
+                f"The lives differ with {table.label(at)}, but are taken as one sample. Keep only "
+                "the rows that stand for the structure."
+            )
+
+
+def run_outs(table: RoleTable, ages: np.ndarray) -> np.ndarray:
+    """Tell, where nothing marks a survivor, which tests were plainly stopped at a round age."""
+    longest = ages == ages.max()
+    tied, top = int(longest.sum()), f"{ages.max():.15g}"
+    if tied < len(ages) and "status" not in table.roles and np.isfinite(ages).all():
+        digits = [len(f"{age:.12e}".split("e")[0].rstrip("0")) for age in ages[~longest][:999]]
+        rounder = np.median(digits) - len(f"{ages.max():.12e}".split("e")[0].rstrip("0"))
+        if tied > 1 and rounder >= 2:
+            table.caution(
+                f"Took the {tied:,} lives of exactly {top} as run-outs. If they are failures, give "
+                f"{option('status', 'none')}."
+            )
+            return longest
+        if tied > 1 or rounder >= 4:
+            table.caution(
+                f"The longest lives, {tied:,} of exactly {top}, are like those of run-outs; if "
+                f"they are, write {top}+."
+            )
+    table.notes.append("Nothing marks a survivor, so every life is taken as a failure.")
+    return np.zeros(len(ages), dtype=bool)
 
 
 def check_bare_column(table: RoleTable, life: int, ages: np.ndarray) -> None:

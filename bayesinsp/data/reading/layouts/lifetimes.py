@@ -5,31 +5,51 @@ import re
 import numpy as np
 
 from bayesinsp.data.reading import words
+from bayesinsp.data.reading.dates import ages_from_dates, date_columns
 from bayesinsp.data.reading.layouts.doubts import (
     check_bare_column,
     check_conditions,
+    check_groups,
     find_count,
     may_be_hertz,
     numbers_rows,
+    run_outs,
 )
 from bayesinsp.data.reading.layouts.stress import find_stress, read_stress
 from bayesinsp.data.reading.numbers import INFINITE, MISSING
 from bayesinsp.data.reading.status import (
     check_longest_lives,
+    check_modes,
     check_remarks,
     find_status,
     read_statuses,
 )
 from bayesinsp.data.reading.table import Fields, RoleTable, option
-from bayesinsp.data.reading.words import FAILED, INTERVAL, LEFT, SURVIVED
+from bayesinsp.data.reading.words import FAILED, INTERVAL, LEFT, SURVIVED, TRUTHS
 
-ROLES = ("life", "status", "count", "entry", "lower", "upper", "failures", "survivors", "stress")
+ROLES: tuple[str, ...] = (
+    "life",
+    "status",
+    "count",
+    "entry",
+    "lower",
+    "upper",
+    "failures",
+    "survivors",
+)
+ROLES += ("stress", "start", "end")
 
+_SURPYVAL = {"x": "life", "xl": "lower", "xr": "upper", "c": "status", "n": "count", "tl": "entry"}
 _BESIDE = ("count", "entry", "stress")
 _ENTRY_HINT = re.compile(r"entry|entered|truncat|first[\s_](observed|seen|watched)", re.IGNORECASE)
 
 
-def read_lifetimes(table: RoleTable, failed_value: str | None = None) -> Fields:
+def read_lifetimes(
+    table: RoleTable, failed_value: str | None = None, as_of: str | None = None
+) -> Fields:
+    _name_surpyval_columns(table, failed_value)
+    if as_of is not None or _has_only_dates(table):
+        ages_from_dates(table, "life", as_of)
     table.settle("entry", [at for at in table.candidates("entry") if not numbers_rows(table, at)])
     table.settle("count", [at for at in table.candidates("count") if not may_be_hertz(table, at)])
     find_stress(table)
@@ -38,6 +58,40 @@ def read_lifetimes(table: RoleTable, failed_value: str | None = None) -> Fields:
     if _has_separate_columns(table):
         return _from_separate_columns(table)
     return _from_lives(table, failed_value)
+
+
+def _name_surpyval_columns(table: RoleTable, failed_value: str | None) -> None:
+    found = {table.headings[at]: at for at in table.free()}
+    if table.roles or failed_value or not ({"x", "c"} <= set(found) or {"xl", "xr"} <= set(found)):
+        return
+    if "tr" in found and not {c.lower() for c in table.columns[found["tr"]]} <= MISSING | INFINITE:
+        table.refuse('"tr" truncates lives on the right, which no model here takes. Remove it.')
+    table.roles |= {role: found[name] for name, role in _SURPYVAL.items() if name in found}
+    if "tl" in found:
+        table.columns[found["tl"]] = [c.replace("-inf", "") for c in table.columns[found["tl"]]]
+    if "c" in found:
+        meanings = {"0": "failed", "1": "right", "-1": "left", "2": "interval"}
+        states = table.decoded(found["c"], meanings, "status", "SurPyval's are 0, 1, -1 and 2.")
+        table.columns[found["c"]] = states.tolist()
+        table.notes.append('Took "c" as SurPyval does: 0 failed, 1 survived, -1 failed earlier.')
+
+
+def _has_only_dates(table: RoleTable) -> bool:
+    """Whether the lives are given by two dates, and by nothing else."""
+    if table.roles.keys() & {"start", "end", "life", "lower", "upper", "failures", "survivors"}:
+        return any(table.roles.get(role) is not None for role in ("start", "end"))
+    dates = date_columns(table)
+    if len(dates) < 2 or any(at not in dates for at in table.candidates("time")):
+        return False
+    counts = table.candidates("count")
+    for at in (at for at in _life_columns(table, dates) if at not in counts):
+        if any(words.fit(table.headings[at], role) for role in ("lower", "failures", "survivors")):
+            return False
+        table.refuse(
+            f"the lives may be under {table.label(at)}, or run between the dates. Give "
+            f"{option('life', table.key(at))} or {option('start', table.key(dates[0]))}."
+        )
+    return True
 
 
 def _upper_columns(table: RoleTable) -> list[int]:
@@ -76,7 +130,8 @@ def _has_separate_columns(table: RoleTable) -> bool:
 
 def _life_columns(table: RoleTable, apart_from: list[int]) -> list[int]:
     found = [at for at in table.candidates("time", numeric=True) if at not in apart_from]
-    found = found or [at for at in table.unexplained() if at not in apart_from]
+    guessed = [at for at in table.unexplained() if not (table.headings[at] and table.is_label(at))]
+    found = found or [at for at in guessed if at not in apart_from]
     only_sizes = all(
         words.fit(table.headings[at], "size") and not words.fit(table.headings[at], "time")
         for at in found
@@ -92,6 +147,8 @@ def _finish(table: RoleTable, lower: np.ndarray, upper: np.ndarray) -> Fields:
         if _ENTRY_HINT.search(table.headings[at]):
             table.ask(at, "entry", "the age at which watching began")
     check_conditions(table)
+    check_modes(table, np.isfinite(upper))
+    check_groups(table, lower)
     return table.fields(
         lower=lower, upper=upper, count=counts, entry=entries, stress=read_stress(table)
     )
@@ -112,6 +169,9 @@ def _from_lives(table: RoleTable, failed_value: str | None) -> Fields:
     ages, marks = table.marked_numbers(life)
     states = np.select([marks > 0, marks < 0], [SURVIVED, LEFT], FAILED)
     if status is not None:
+        column = table.columns[status]
+        if any(marked) and failed_value is None and set(column) - {"", *TRUTHS} and "" in column:
+            table.columns[status] = [c or "S" * m for c, m in zip(column, marked, strict=True)]
         stated = read_statuses(table, status, failed_value)
         table.refuse_where(
             (marks != 0) & (stated != states),
@@ -123,12 +183,7 @@ def _from_lives(table: RoleTable, failed_value: str | None) -> Fields:
     if status is None and not marks.any():
         check_longest_lives(table, ages)
         check_remarks(table, life)
-        table.notes.append("Nothing marks a survivor, so every life is taken as a failure.")
-        if 1 < (tied := int((ages == ages.max()).sum())) < len(ages):
-            table.notes.append(
-                f"The {tied:,} longest lives are equal, as those of run-outs would be; "
-                f"if they are, write {ages.max():.15g}+."
-            )
+        states = np.where(run_outs(table, ages), SURVIVED, states)
     table.refuse_where(
         states == INTERVAL, 'an interval needs two ages. Give columns "lower" and "upper".'
     )
@@ -149,11 +204,14 @@ def _from_bounds(table: RoleTable, failed_value: str | None) -> Fields:
                 f"{option('lower', table.key(low))}."
             )
     find_count(table)
-    open_ended = MISSING | INFINITE
+    open_ended = MISSING | INFINITE | {"-1"}
     marked = [cell.lower() in open_ended for cell in table.columns[high]]
     status = find_status(table, failed_value, marked)
     table.settle_decimal([low, high, *map(table.roles.get, _BESIDE)])
     lower, upper = table.numbers(low, empty=np.nan), table.numbers(high, empty=np.inf)
+    if (upper == -1).any():
+        upper[upper == -1] = np.inf
+        table.notes.append("Took an upper bound of -1 as a survivor, as WeibullR does.")
     table.refuse_where(
         np.isnan(lower) & np.isinf(upper), "both bounds are empty. Fill one in, or remove the row."
     )

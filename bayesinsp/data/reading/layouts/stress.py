@@ -56,6 +56,20 @@ def find_stress(table: RoleTable, *, plain_if_constant: bool = False) -> None:
         table.settle("stress", found)
 
 
+def stress_in_names(table: RoleTable, names: list[str]) -> np.ndarray | None:
+    """Return the stresses of specimens that are named like `S1 (200 MPa)`, if they differ."""
+    found = [re.search(r"(\d+(?:\.\d+)?) ?(?:MPa|ksi)", name, re.IGNORECASE) for name in names]
+    stresses = [float(one[1]) for one in found if one]
+    if len(set(stresses)) < 2 or "stress" in table.roles:
+        return None
+    if len(stresses) < len(names):
+        table.refuse(
+            f"only some names give a stress. Add the rest, or give {option('stress', 'none')}."
+        )
+    table.notes.append("Took each specimen's stress range from its name.")
+    return np.array(stresses)
+
+
 def read_stress(table: RoleTable, specimens: list[str] | None = None) -> np.ndarray | None:
     """Return each row's stress. A specimen's may be written once, or be logged with some noise."""
     at = table.roles.get("stress")
