@@ -47,7 +47,8 @@ def handbook_detection(
     """Fit a detection curve as MIL-HDBK-1823A does. The arguments are `DetectionModel`'s.
 
     a90/95 comes from the profile likelihood for hit/miss data, and from the delta method for
-    signals. The result's `law` is the plug-in curve.
+    signals. Several trials of one crack together count as one, and sites with no crack are left
+    out. The result's `law` is the plug-in curve.
 
     >>> trials = {"size": [1, 2, 3, 4, 5, 6], "hit": [0, 0, 1, 0, 1, 1]}
     >>> round(handbook_detection(trials, size_scale="linear").a50, 6)
@@ -87,8 +88,35 @@ def fit_trials(trials: Trials) -> HandbookSizes:
         a90=a90,
         a90_95=float(a90_95),
         slope=float(slope),
-        log_likelihood=float(trials.log_likelihood(location, spread, slope).sum()),
+        log_likelihood=float(trials.log_likelihood(location, spread, slope)[0] @ trials.weights),
     )
+
+
+def stray_misses(trials: Trials, fitted: HandbookSizes) -> Array:
+    """Return the sizes of missed cracks that are too large for a curve that rises to 1.
+
+    They count if a curve that levels off lower fits better, by a likelihood ratio test at 1%, or
+    if the fitted curve itself expects under 0.02 misses from that size up.
+    """
+    from scipy.optimize import minimize
+
+    noise, missed, law = LINKS[trials.form.curve_link], trials.side < 0, fitted.law
+    z = (trials.x - law.location) / law.spread
+
+    def curve(point: Array) -> Array:
+        return np.exp(noise.log_cdf((z - point[0]) * np.exp(point[1])))
+
+    def loss(point: Array) -> float:
+        found = (point[2] * curve(point)).clip(1e-12, 1 - 1e-12)
+        return -float(trials.weights @ np.log(np.where(missed, 1 - found, found)))
+
+    with np.errstate(all="ignore"):
+        best = minimize(loss, [0, 0.5, 0.95], bounds=[(-9, 9), (-2, 3), (0.5, 1)])
+        beyond = z >= z[missed].max()
+        expected = trials.weights[beyond] @ np.exp(noise.log_survival(z[beyond]))
+        levelled = 2 * (-best.fun - fitted.log_likelihood) > special.ndtri(0.99) ** 2
+        stray = (levelled & (curve(best.x) > 0.99)) | (beyond & (expected < 0.02))
+    return np.unique(trials.data.size[missed & stray])
 
 
 def _fit_hits(trials: Trials, x: Array) -> tuple[float, float, float, float]:
@@ -137,14 +165,15 @@ def _terms(trials: Trials, z: Array) -> tuple[Array, Array, Array]:
         ratio = side * np.exp(density - value)
         second = np.where(ratio == 0, 0.0, ratio * (slope - ratio))
         read = side == 0
-        return value, np.where(read, slope, ratio), np.where(read, noise.curvature(z), second)
+        first, second = np.where(read, slope, ratio), np.where(read, noise.curvature(z), second)
+        return trials.weights * value, trials.weights * first, trials.weights * second
 
 
 def _maximise(
     trials: Trials, design: Array, start: Array, offset: float = 0.0
 ) -> tuple[Array, float, Array]:
     """Return the best coefficients, the log likelihood and the observed information there."""
-    read = int((trials.side == 0).sum())
+    read = float(trials.weights[trials.side == 0].sum())
 
     def evaluate(point: Array) -> tuple[float, Array, Array]:
         value, first, second = _terms(trials, offset + design @ point)

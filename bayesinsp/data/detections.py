@@ -1,6 +1,7 @@
 """Trials of an inspection method on cracks of known size."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,6 +84,15 @@ class Detections(Records):
         for role, names in self._shared().items():
             text += f"; {counted(len(set(names[cracked])), role)}"
         return text + f"; {len(self) - trials:,} on sites with no crack" * (trials < len(self))
+
+    def cracked(self) -> "Detections":
+        """Return the trials on cracks, without the sites that have none."""
+        if (kept := self.size > 0).all():
+            return self
+        if not kept.any():
+            raise InputError(f"{self.source}: every size is 0. Add trials on cracks.")
+        columns: dict[str, Any] = {name: column[kept] for name, column in self._tidy().items()}
+        return Detections(**columns, source=self.source, rows=self.rows[kept])
 
     def _shared(self) -> dict[str, np.ndarray]:
         columns = {"crack": self.crack, "inspector": self.inspector}

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from bayesinsp.core.text import counted
 from bayesinsp.data import Detections
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.inspection.detection import LINKS, SCALES, DetectionCurve
+from bayesinsp.likelihoods import repeats
 
 WEAK_TREND = (
     "The trials do not show clearly that detection improves with size, so the rise of the curve "
@@ -71,14 +74,16 @@ class DetectionForm:
         floor, ceiling = self.floor, self.ceiling
         return -math.inf if floor is None else floor, math.inf if ceiling is None else ceiling
 
-    def simulate(self, x: Array, rng: np.random.Generator, *parameters: ArrayLike) -> Array:
+    def simulate(
+        self, x: Array, rng: np.random.Generator, *parameters: ArrayLike, frame: Any = (0, 1)
+    ) -> Array:
         """Return hits or uncensored signals at scaled sizes, as (draws, trials).
 
-        The parameters are the location, the spread and the slope.
+        The parameters are the location, the spread and the slope; `frame` is `Trials.frame`.
         """
         location, spread, slope = (np.reshape(v, (-1, 1)) for v in parameters)
         draws = LINKS[self.curve_link].quantile(rng.random((len(location), len(x))))
-        response = slope * (x - location - spread * draws)
+        response = slope * (x - location - spread * (draws - frame[0]) / frame[1])
         if (threshold := self.decision_threshold) is None:
             return (response > 0).astype(np.float64)
         logged = self.signal_scale == "log"
@@ -105,6 +110,7 @@ class DetectionForm:
                 else "holds signals. Give the decision_threshold above which one is a detection"
             )
             raise InputError(f"{data.source} {remedy}.")
+        given, data = data, data.cracked()
         x = self.scaled_size(data.size)
         if not np.ptp(x) > 1e-9 * np.abs(x).max():
             raise InputError(
@@ -112,7 +118,7 @@ class DetectionForm:
                 "detection grows with size. Add cracks of other sizes."
             )
         if data.signal is None:
-            return Trials(self, data, x, np.zeros(len(x)), np.where(data.hit == 1, 1, -1))
+            return Trials(self, given, data, x, np.zeros(len(x)), np.where(data.hit == 1, 1, -1))
         floor, ceiling = self.limits
         signal = np.clip(data.signal, floor, ceiling)
         if self.signal_scale == "log" and signal.min() <= 0:
@@ -121,7 +127,7 @@ class DetectionForm:
                 'logarithm. Give a floor above 0, or use signal_scale = "linear".'
             )
         side = (signal >= ceiling).astype(int) - (signal <= floor)
-        return Trials(self, data, x, self.scaled_signal(signal), side)
+        return Trials(self, given, data, x, self.scaled_signal(signal), side)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +136,46 @@ class Trials:
 
     `side` is 0 where the response was read as `y`, and +1 or -1 where it is only known to be above
     or below `y`. So a hit is a response above 0, and a saturated signal one above the ceiling.
+    `data` holds the trials on cracks, and `given` also those on sites with none.
     """
 
     form: DetectionForm
+    given: Detections
     data: Detections
     x: Array
     y: Array
     side: np.ndarray
+
+    @cached_property
+    def groups(self) -> dict[str, np.ndarray]:
+        """Each trial's crack and inspector, numbered from 0, if trials share them."""
+        named = {role: getattr(self.data, role) for role in repeats.SCATTERS}
+        return {k: np.unique(v, return_inverse=True)[1] for k, v in named.items() if v is not None}
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each trial's share of its crack."""
+        crack = self.groups.get("crack", np.arange(len(self.x)))
+        return 1 / np.bincount(crack)[crack]
+
+    @property
+    def blanks(self) -> tuple[int, int]:
+        """The numbers of false calls and of right ones, on sites with no crack."""
+        given, threshold = self.given, self.form.decision_threshold
+        called = np.asarray(given.hit if given.signal is None else given.signal > threshold)
+        called = called[given.size == 0]
+        return int(called.sum()), int((~called).sum())
+
+    def frame(self, values: Mapping[str, Array]) -> tuple[Any, Any]:
+        """Return the shift and the stretch of each trial's z, by the effects among `values`."""
+        effects = [
+            (values[f"{role}_scatter"][:, None], values[f"{role}_effect"][:, index])
+            for role, index in self.groups.items()
+            if f"{role}_effect" in values
+        ]
+        if not effects:
+            return 0.0, 1.0
+        return repeats.conditional(repeats.matching(self.form.curve_link), effects)
 
     @property
     def gap(self) -> float:
@@ -152,10 +191,10 @@ class Trials:
 
     @property
     def trend(self) -> float:
-        """The correlation of response with size, times the root of the number of trials."""
+        """The correlation of response with size, times the root of the number of cracks."""
         if not np.ptp(self.response) > 0:
             return 0.0
-        return float(np.corrcoef(self.x, self.response)[0, 1] * math.sqrt(len(self.x)))
+        return float(np.corrcoef(self.x, self.response)[0, 1] * math.sqrt(self.weights.sum()))
 
     def check(self) -> None:
         """Refuse trials that do not show a rising curve."""
@@ -208,16 +247,26 @@ class Trials:
         """Whether a flat curve is rejected at the one-sided 5% level, or the data are separated."""
         return self.trend > 1.645 or self.gap >= 0
 
-    def log_likelihood(self, location: ArrayLike, spread: ArrayLike, slope: ArrayLike = 1) -> Array:
-        """Return each trial's log likelihood, as (draws, trials), in the signal's own unit."""
+    def log_likelihood(
+        self, location: ArrayLike, spread: ArrayLike, slope: ArrayLike = 1, **others: Array
+    ) -> Array:
+        """Return each trial's log likelihood, as (draws, trials), in the signal's own unit.
+
+        `others` may hold `false_call`, and the effects of cracks and inspectors.
+        """
         location, spread, slope = (np.reshape(v, (-1, 1)) for v in (location, spread, slope))
-        z = (self.x - location - self.y / slope) / spread
+        shift, stretch = self.frame(others)
+        z = shift + stretch * (self.x - location - self.y / slope) / spread
         noise = LINKS[self.form.curve_link]
         result = np.empty(z.shape)
         above, below, read = self.side > 0, self.side < 0, self.side == 0
         result[:, above] = noise.log_cdf(z[:, above])
         result[:, below] = noise.log_survival(z[:, below])
-        result[:, read] = noise.log_density(z[:, read]) - np.log(slope * spread)
+        result[:, read] = noise.log_density(z[:, read]) - np.log(slope * spread / stretch)
+        if "false_call" in others and not self.form.has_signal:
+            calls = others["false_call"][:, None]
+            result += np.log1p(-calls)
+            result[:, above] = np.logaddexp(result[:, above], np.log(calls))
         if self.data.signal is not None and self.form.signal_scale == "log":
             result[:, read] -= np.log(self.data.signal[read])
         return result
@@ -230,10 +279,19 @@ class Trials:
         return np.clip(self.data.signal, *self.form.limits)
 
     def replicate(
-        self, rng: np.random.Generator, location: ArrayLike, spread: ArrayLike, slope: ArrayLike = 1
+        self,
+        rng: np.random.Generator,
+        location: ArrayLike,
+        spread: ArrayLike,
+        slope: ArrayLike = 1,
+        **others: Array,
     ) -> Array:
         """Return new `outcomes` on the same cracks, as (draws, trials)."""
-        outcomes = self.form.simulate(self.x, rng, location, spread, slope)
+        outcomes = self.form.simulate(
+            self.x, rng, location, spread, slope, frame=self.frame(others)
+        )
+        if "false_call" in others and not self.form.has_signal:
+            outcomes[rng.random(outcomes.shape) < others["false_call"][:, None]] = 1
         return np.clip(outcomes, *self.form.limits) if self.form.has_signal else outcomes
 
 

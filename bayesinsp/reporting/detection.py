@@ -13,7 +13,7 @@ from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
 from bayesinsp.likelihoods.trials import DetectionForm, Trials
 from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot
+from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 
 Sizes = Mapping[str, DetectionSizes]  # by method, the leading one first
@@ -49,6 +49,11 @@ def detection_chapter(
     assumptions = ["Inspections are independent, given the size of the crack."]
     if trials:
         assumptions.append("Cracks in service are as easy to find as those in the trials.")
+        if trials.groups:
+            assumptions.append("The curve is that of a new inspector on a new crack.")
+        if any(blanks := trials.blanks):
+            text = f"Of {sum(blanks):,} trials with no crack, {blanks[0]:,} gave a false call."
+            blocks.append(Text(f"{text} The plans allow for that rate; the curve leaves it out."))
     return Chapter("Probability of detection", blocks, _headline(lead, labels), assumptions)
 
 

@@ -1,4 +1,5 @@
 """Files with more in them than the tidy columns. Each case has | for a line end."""
+# ruff: noqa: E501
 
 import zipfile
 from datetime import date, datetime, timedelta

@@ -16,7 +16,8 @@ from bayesinsp.inference.models.base import Model, Observations, Values, noise_n
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
-from bayesinsp.laws.inspection.detection import LINKS, DetectionCurve
+from bayesinsp.laws.inspection.detection import LINKS, DetectionLaw
+from bayesinsp.likelihoods import repeats
 from bayesinsp.likelihoods.trials import DetectionForm, Trials
 
 _GRAPHS = "bayesinsp.inference.graphs.detection"
@@ -30,6 +31,9 @@ class DetectionModel(Model):
     For signals, give the `decision_threshold` above which a signal counts as a find. The signal,
     or its logarithm, rises by `slope` per unit of x, with normal noise of sd `slope * spread`.
     Signals at or beyond `floor` and `ceiling` are censored.
+
+    Where trials share cracks or inspectors, each of these has a random effect, and the curve is
+    that of a new inspector on a new crack. Sites with no crack give the law a `false_call` rate.
 
     The default priors are scaled by the trials' own sizes and signals, so no unit matters;
     `priors` replaces any of them.
@@ -84,34 +88,53 @@ class DetectionModel(Model):
         }
         if self.form.has_signal:
             defaults["slope"] = _lognormal(float(trials.y.std()) / width, 1.5)
+        for role in trials.groups:
+            defaults[f"{role}_scatter"] = _lognormal(repeats.SCATTERS[role], 1.0)
+        if "crack" in trials.groups and not self.form.has_signal:
+            # Inspectors who always agree set no upper bound, and a long tail cannot be sampled.
+            defaults["crack_scatter"] = Prior("Exponential", Domain.POSITIVE, {"lam": 0.4})
+        if any(trials.blanks):
+            defaults["false_call"] = Prior("Beta", Domain.POSITIVE, {"alpha": 1.0, "beta": 4.0})
         return defaults | self.priors
 
     def program(self, data: Detections) -> Program:
         priors, trials = self.priors_for(data), self.form.trials(data)
+        structure: dict[str, Any] = {}
         if self.form.has_signal:
-            stage, numbers = Stage(f"{_GRAPHS}:signals"), _signal_data(trials)
+            builder, numbers, first = "signals", _signal_data(trials), trials.side == 0
         else:
-            stage = Stage(f"{_GRAPHS}:hits", {"noise": noise_name(LINKS[self.form.curve_link])})
-            numbers = _hit_data(trials)
-        base = Program(stages=(stage,), data=numbers, start={}, outputs={}, notes=trials.warnings())
+            builder, numbers, first = "hits", _hit_data(trials), trials.side > 0
+            structure["noise"] = noise_name(LINKS[self.form.curve_link])
+        if any(trials.blanks):
+            structure["blanks"], numbers["blanks"] = True, np.array(trials.blanks)
+        start, outputs = {}, {}
+        for role, index in trials.groups.items():
+            structure["shared"] = {key: priors[f"{key}_scatter"].structure for key in trials.groups}
+            numbers["matching"] = repeats.matching(self.form.curve_link)
+            numbers[f"{role}_index"] = np.append(index[first], index[~first])
+            numbers[f"{role}_names"] = start[f"{role}_effect_offset"] = np.zeros(index.max() + 1)
+            outputs[f"{role}_effect"] = (int(index.max()) + 1,)
+        stages, notes = (Stage(f"{_GRAPHS}:{builder}", structure),), trials.warnings()
+        base = Program(stages=stages, data=numbers, start=start, outputs=outputs, notes=notes)
         return sum((prior.slot(name) for name, prior in priors.items()), base)
 
-    def law(self, values: Values, data: Any = None) -> DetectionCurve:
-        return self.form.curve(values["location"], values["spread"])
+    def law(self, values: Values, data: Any = None) -> DetectionLaw:
+        curve = self.form.curve(values["location"], values["spread"])
+        return curve.imperfect(false_call=values.get("false_call", 0.0))
 
     def observations(self, data: Detections) -> Observations:
-        name = "signal" if self.form.has_signal else "hit"
-        values = self.form.trials(data).outcomes
+        name, trials = "signal" if self.form.has_signal else "hit", self.form.trials(data)
         return Observations(
             name=name,
             dimension="trial",
-            values=values,
-            constants={"size": data.size},
+            values=trials.outcomes,
+            constants={"size": trials.data.size},
             quantity=f"{name.title()}s",
+            labels={role: np.unique(getattr(trials.data, role)).tolist() for role in trials.groups},
         )
 
     def log_likelihood(self, values: Values, data: Detections) -> Array:
-        return self.form.trials(data).log_likelihood(*(values[name] for name in self.domains))
+        return self.form.trials(data).log_likelihood(**values)
 
     def pointwise(self, data: Detections) -> dict[str, Any]:
         trials = self.form.trials(data)
@@ -123,7 +146,11 @@ class DetectionModel(Model):
         return found
 
     def replicate(self, values: Values, data: Detections, rng: np.random.Generator) -> Array:
-        return self.form.trials(data).replicate(rng, *(values[name] for name in self.domains))
+        return self.form.trials(data).replicate(rng, **values)
+
+    def latents(self, values: Values, data: Detections, rng: np.random.Generator) -> Values:
+        draws, groups = len(values["location"]), self.form.trials(data).groups
+        return {f"{k}_effect": rng.standard_normal((draws, v.max() + 1)) for k, v in groups.items()}
 
 
 def _lognormal(median: float, sigma: float) -> Prior:
@@ -155,7 +182,7 @@ def _hit_data(trials: Trials) -> dict[str, Array]:
 def _signal_data(trials: Trials) -> dict[str, Array]:
     x, y, read = trials.x, trials.y, trials.side == 0
     root = math.sqrt(len(x))
-    correlation = min(max(trials.trend / root, 0.3), 1 - 1e-13)
+    correlation = min(max(trials.trend / math.sqrt(trials.weights.sum()), 0.3), 1 - 1e-13)
     slope, noise = correlation * y.std() / x.std(), math.sqrt(1 - correlation**2) * y.std()
     return {
         "read_sizes": x[read],

@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bayesinsp.baselines.detection import HandbookSizes, fit_trials
+from bayesinsp.baselines.detection import HandbookSizes, fit_trials, stray_misses
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import TRUSTED_ERROR
+from bayesinsp.core.text import listed
 from bayesinsp.data import Detections
 from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.laws.inspection import stated
@@ -162,28 +163,31 @@ class DetectionSection(Section, FileTable):
         if self.kind in _STATED:
             return Evidence(others={"known": self.stated()})
         trials, model = self.trials(context), DetectionModel(**self.form())
-        context.announce("detection", trials.data)
+        context.announce("detection", trials.given)
         only_fit = context.specification is None or not context.specification.free
         if only_fit and context.options.posterior is not None:
-            fit = context.saved(model, trials.data)
+            fit = context.saved(model, trials.given)
         else:
-            until = (
-                detection_sizes if trials.shows_trend and not context.study.sampler.draws else None
-            )
+            until = _sizes if trials.shows_trend and not context.study.sampler.draws else None
             seed = context.seed + 1  # its draws are paired with the model's, so must differ
-            fit = context.sample(model, trials.data, seed=seed, until=until)
+            fit = context.sample(model, trials.given, seed=seed, until=until)
         return Evidence(fit).adding({"plugin": lambda: fit_trials(trials).law})
 
     def run(self, context: Context) -> Outcome:
         laws = context.detection.laws
         trials: Any = self.file and DetectionForm(**self.form()).trials(context.read["detection"])
         sizes: dict[str, DetectionSizes] = {
-            method: fit_trials(trials) if method == "plugin" else detection_sizes(law)
+            method: fit_trials(trials) if method == "plugin" else _sizes(law)
             for method, law in laws.items()
         }
         forms = _other_forms(trials)
+        results = {m: with_errors(one, FIGURES, exact=one.law.exact) for m, one in sizes.items()}
+        if trials and any(trials.blanks):
+            law = laws["bayes"]
+            mean, error = law.mean(law.false_call), law.error(law.false_call)
+            results["bayes"] |= {"false_call": mean, "false_call_error": error}
         return Outcome(
-            results={m: with_errors(one, FIGURES, exact=one.law.exact) for m, one in sizes.items()},
+            results=results,
             plans=sizes,
             skipped=context.detection.skipped,
             tables={"detection": curve_table(sizes, trials)},
@@ -191,6 +195,11 @@ class DetectionSection(Section, FileTable):
             warnings=_warnings(sizes["bayes"], trials, forms) if trials else (),
             doubts=_doubts(sizes["bayes"], trials) if trials else (),
         )
+
+
+def _sizes(law: DetectionLaw) -> DetectionSizes:
+    """A false call earns an inspection no credit in its a50 and a90."""
+    return detection_sizes(law.curve)
 
 
 def _other_forms(trials: Trials | None) -> dict[DetectionForm, HandbookSizes]:
@@ -227,6 +236,12 @@ def _warnings(
             found.append(
                 f'The detection trials fit much better with size_scale = "{best.size_scale}" and '
                 f'{key} = "{getattr(best, key)}", which put a90 at {number(forms[best].a90)}.'
+            )
+        if not trials.form.has_signal and len(stray := stray_misses(trials, forms[trials.form])):
+            found.append(
+                f"Large cracks were missed, of size {listed([number(a) for a in stray[-5:]])}. The "
+                "curve rises to 1, so it flatters the inspection of large cracks. Find the cause; "
+                "if it can recur in service, give probability_of_inspection."
             )
     if sizes.a90_95 > (largest := trials.data.size.max()):
         found.append(
