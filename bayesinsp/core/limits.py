@@ -21,6 +21,7 @@ class Limit:
 
 FILE_BYTES = Limit(200_000_000, "bytes in a data file")
 STUDY_BYTES = Limit(10_000_000, "bytes in a study file")
+KEY_PARTS = Limit(16, "parts in a dotted key")
 WORKBOOK_BYTES = Limit(500_000_000, "bytes in an unpacked workbook")
 ROWS = Limit(2_000_000, "rows")
 HISTORY = Limit(20_000_000, "points in a load history")

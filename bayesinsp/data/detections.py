@@ -15,8 +15,8 @@ class Detections(Records):
     """One row per trial: the crack's `size`, and either `hit` (was it found?) or its `signal`.
 
     A size of 0 is a site with no crack, where a hit is a false call. `crack` and `inspector` name
-    the crack of each trial and who made it. They are None where they would tell nothing: if no
-    crack has two trials, or there is one inspector.
+    the crack of each trial and who made it; the cracks are then numbered from 1. They are None
+    where they would tell nothing: if no crack has two trials, or there is one inspector.
 
     >>> Detections([0.5, 1.0, 2.0], hit=[0, 1, 1])
     <Detections: 3 cracks: 2 hits, 1 miss>
@@ -52,6 +52,7 @@ class Detections(Records):
             names, index = ((), self.rows) if given is None else self._names(role, given)
             if role == "crack" and names:
                 self._one_each("size", self.size, index, role)
+                names = tuple(str(number + 1) for number in range(len(names)))
             if len(names) > 1 and (role == "inspector" or len(names) < len(self)):
                 self._store(**{role: np.array(names, dtype=object)[index]})
         if hit is not None:
@@ -99,6 +100,9 @@ class Detections(Records):
         return {role: names for role, names in columns.items() if names is not None}
 
     def _tidy(self) -> dict[str, np.ndarray]:
+        shared = self._shared()
+        if self.inspector is not None:  # without it, the reader would pair cracks by their size
+            shared = {"crack": np.arange(1, len(self) + 1)} | shared
         if self.hit is None:
-            return {"size": self.size, "signal": np.asarray(self.signal)} | self._shared()
-        return {"size": self.size, "hit": self.hit.astype(int)} | self._shared()
+            return {"size": self.size, "signal": np.asarray(self.signal)} | shared
+        return {"size": self.size, "hit": self.hit.astype(int)} | shared

@@ -79,6 +79,7 @@ class Chapter:
 class Report:
     title: str
     chapters: Sequence[Chapter]
+    opening: Sequence[str] = ()  # the study in plain words
     doubts: Sequence[str] = ()  # reasons not to trust the results
     warnings: Sequence[str] = ()
     assumptions: Sequence[str] = ()

@@ -3,6 +3,8 @@
 import base64
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bayesinsp._version import __version__
 from bayesinsp.reporting.blocks import Panels, Picture, Plot, Report
-from bayesinsp.reporting.style import prepared
+from bayesinsp.reporting.style import add_fonts, prepared
 
 DOTS_PER_INCH = 125
 
@@ -30,21 +32,40 @@ def write_page(report: Report, path: Path) -> None:
 
 
 def picture(block: Plot | Panels | Picture) -> str:
-    """Draw a block, and return it as the source of an image."""
+    """Draw a block, and return it as the source of an image.
+
+    Text for which this machine has no font stays text, in SVG, for the reader's browser to draw.
+    """
+    from matplotlib import rc_context
+
     output = io.BytesIO()
-    save(block, output, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
-    return f"data:image/png;base64,{base64.b64encode(output.getvalue()).decode()}"
+    with _without_glyph_warnings(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "0"}):
+        figure = _drawn(block)
+        kind, stamp = ("png", "Software") if add_fonts(figure) else ("svg", "Date")
+        figure.savefig(output, format=kind, dpi=DOTS_PER_INCH, metadata={stamp: None})
+    kind += "+xml" * (kind == "svg")
+    return f"data:image/{kind};base64,{base64.b64encode(output.getvalue()).decode()}"
 
 
 def save(block: Plot | Panels | Picture, target: Any, **options: Any) -> None:
     """Draw a block into a file, with the options of `savefig`."""
+    with _without_glyph_warnings():
+        add_fonts(figure := _drawn(block))
+        figure.savefig(target, **options)
+
+
+@contextmanager
+def _without_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _drawn(block: Plot | Panels | Picture) -> Any:
     from matplotlib.figure import Figure
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a unit in a script the font lacks
-        if isinstance(block, Picture):
-            figure = block.make()
-        else:
-            figure = Figure(figsize=block.size, layout="constrained")
-            block.draw(prepared(figure.add_subplot()) if isinstance(block, Plot) else figure)  # type: ignore[arg-type]
-        figure.savefig(target, **options)
+    if isinstance(block, Picture):
+        return block.make()
+    figure = Figure(figsize=block.size, layout="constrained")
+    block.draw(prepared(figure.add_subplot()) if isinstance(block, Plot) else figure)  # type: ignore[arg-type]
+    return figure

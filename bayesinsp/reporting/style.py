@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from bayesinsp.reporting.blocks import Axes, Labels
@@ -114,6 +116,33 @@ def log_ticks(axis: Any, steps: Any, show: Callable[[float], str] = "{:g}".forma
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(lambda value, _: show(value))
     axis.set_minor_formatter("")
+
+
+def add_fonts(figure: Any) -> bool:
+    """Give text in any script an installed font that has it; return whether all text has one."""
+    from matplotlib.text import Text
+
+    whole = True
+    for text in (text for text in figure.findobj(Text) if not text.get_text().isascii()):
+        fonts = [_font_with(letter) for letter in text.get_text() if not letter.isascii()]
+        text.set_fontfamily([*dict.fromkeys([*text.get_fontfamily(), *filter(None, fonts)])])
+        whole = whole and all(fonts)
+    return whole
+
+
+@cache
+def _font_with(letter: str) -> str | None:
+    from matplotlib import font_manager
+
+    fonts = [font for font in font_manager.fontManager.ttflist if font.style == "normal"]
+    fonts.sort(
+        key=lambda f: (f.name != "DejaVu Sans", f.weight != 400, "Sans" not in f.name, f.name)
+    )
+    for font in (font for font in fonts if not font.name.lstrip(".").startswith("Last")):
+        with suppress(OSError, RuntimeError):  # "Last Resort" has a box for every letter
+            if font_manager.get_font(font.fname).get_char_index(ord(letter)):
+                return font.name
+    return None
 
 
 def prepared(axes: Axes | None) -> Axes:

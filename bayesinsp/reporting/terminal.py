@@ -19,6 +19,7 @@ def as_text(report: Report) -> str:
     paragraphs = [
         report.title,
         *(f"NOT TO BE TRUSTED: {doubt}" for doubt in report.doubts),
+        *filter(None, [" ".join(report.opening)]),
         *report.headlines,
     ]
     console.print(Text("\n\n".join(map(printable, paragraphs))))

@@ -13,6 +13,7 @@ from typing import Any
 from bayesinsp._version import __version__
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
+from bayesinsp.data.reading.units import Ledger
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.inference.fitting import Fit, fit, load_fit
 from bayesinsp.inference.models.base import Model
@@ -66,6 +67,7 @@ class Context:
         self.seed = secrets.randbelow(2**32) if study.sampler.seed is None else study.sampler.seed
         self.read: dict[str, Any] = {}  # the data that have been read, by section
         self._inspections: dict[Any, Any] = {}
+        self.ledger = Ledger()  # what the files say of their units
         self._informed: tuple[Any, Any] = None, None
 
     @cached_property

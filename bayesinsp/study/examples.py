@@ -1,10 +1,12 @@
 """The worked examples that ship with the package."""
 
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from bayesinsp.core.errors import InputError, check_choice
+from bayesinsp.core.files import flush
 
 _PACKAGE = Path(__file__).parents[1]
 FOLDER = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
@@ -31,11 +33,16 @@ def copy_example(name: str, folder: Path) -> list[Path]:
                 f"{path} already exists, so nothing was written. Move it, or use an empty folder."
             )
     try:
-        for path in missing:
-            with path.open("xb") as file:
-                file.write(contents[path])
+        with ExitStack() as undo:
+            for path in missing:
+                with path.open("xb") as file:
+                    undo.callback(path.unlink)
+                    file.write(contents[path])
+                flush(path)
+            undo.pop_all()
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written ({error.strerror}). Use another folder."
+            f"{path} cannot be written ({error.strerror}), so nothing was. Free some space, or use "
+            "another folder."
         ) from None
     return missing

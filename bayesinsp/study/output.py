@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,18 @@ def check_folder(folder: Path) -> None:
         raise InputError(
             f"{nearest} is not a folder that can be written. Choose another for --out."
         )
+    for path in _listed(folder / INDEX) if os.name == "nt" else ():
+        try:
+            path.open("r+b").close()
+        except PermissionError:
+            raise _locked(path) from None
+
+
+def _locked(path: Path) -> InputError:
+    return InputError(
+        f"{path} cannot be replaced; it may be open in another program. Earlier results are "
+        "unchanged. Close it, or choose another folder."
+    )
 
 
 def publish(
@@ -60,17 +72,40 @@ def publish(
             for name in (*writers, index):
                 flush(Path(scratch, name))
             stale = [p for p in _listed(folder / index) if p.name not in writers]
+            stale = [path for path in stale if path.resolve() not in sources]
             with _uninterrupted():
-                for name in (*writers, index):
-                    Path(scratch, name).replace(folder / name)
-                for path in (path for path in stale if path.resolve() not in sources):
-                    path.unlink(missing_ok=True)
+                _move_in(Path(scratch), folder, [*writers, *(path.name for path in stale), index])
     except OSError as error:
         raise InputError(
             f"{folder}: the results could not be written ({error.strerror or error}). Earlier "
             "results there are unchanged. Free some space, or choose another folder."
         ) from None
     _sweep(folder)
+
+
+def _move_in(scratch: Path, folder: Path, names: Sequence[str]) -> None:
+    """Replace these files, or remove those that `scratch` lacks; if one is locked, undo it all."""
+    earlier = Path(tempfile.mkdtemp(dir=scratch))
+    for name in (name for name in names if (folder / name).exists()):
+        try:
+            os.link(folder / name, earlier / name)
+        except OSError:  # not every file system has links
+            shutil.copy2(folder / name, earlier / name)
+
+    def take(source: Path, name: str) -> None:
+        if (source / name).exists():
+            (source / name).replace(folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+    with ExitStack() as undo:
+        for name in names:
+            try:
+                take(scratch, name)
+            except PermissionError:
+                raise _locked(folder / name) from None
+            undo.callback(take, earlier, name)
+        undo.pop_all()
 
 
 def _listed(index: Path) -> list[Path]:

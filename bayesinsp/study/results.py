@@ -43,6 +43,7 @@ class Results(Result):
     files: Mapping[str, Callable[[Path], object]]
     chapters: Sequence[Chapter]
     assumptions: Sequence[str]
+    opening: Sequence[str] = ()
 
     def __getitem__(self, key: str) -> Any:
         return plain(self.content[key])
@@ -62,6 +63,7 @@ class Results(Result):
         checks = self.content["diagnostics"]
         return Report(
             title=self.study.title or Path(self.study.source).stem,
+            opening=self.opening,
             chapters=self.chapters,
             doubts=checks["doubts"],
             warnings=[line for line in checks["warnings"] if line not in checks["doubts"]],

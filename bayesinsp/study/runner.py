@@ -6,10 +6,12 @@ from functools import partial
 
 from bayesinsp.core import cores
 from bayesinsp.core.errors import InputError, TrustWarning
-from bayesinsp.study import summary
+from bayesinsp.data.reading.units import recording
+from bayesinsp.study import slips, summary
 from bayesinsp.study.context import Context, Options
 from bayesinsp.study.messages import prefixed
 from bayesinsp.study.output import check_folder
+from bayesinsp.study.overview import Overview
 from bayesinsp.study.parts import ModelTable, Outcome, Section
 from bayesinsp.study.results import Results
 from bayesinsp.study.settings import Settings
@@ -26,6 +28,7 @@ def carried_out(work: Callable[[Context], Results], context: Context) -> Results
         check_folder(out)
     with (
         prefixed(f"{context.study.source}: "),
+        recording(context.ledger),
         cores.limited(context.options.workers),
         warnings.catch_warnings(action="ignore", category=TrustWarning),  # the results say why
     ):
@@ -44,6 +47,7 @@ def _run(study: Settings[ModelTable, Section], context: Context) -> Results:
     for name, section in study.sections.items():
         with prefixed(f"[{name}] "):
             section.check(context)
+    slips.check_headings(context)
     if context.options.posterior and not fitted and context.detection_fit is None:
         raise InputError("this study has nothing to fit. Run it without --posterior.")
     modelled = model is not None and not simulated
@@ -73,7 +77,13 @@ def _results(
     fits = {"posterior.nc": fit} if fit else {}
     if context.detection_fit:
         fits["detection_posterior.nc" if fit else "posterior.nc"] = context.detection_fit
-    checks = summary.diagnostics(list(fits.values()), [*outcomes.values(), review], context.labels)
+    slips.check_headings(context)  # again, for a file that a section read as it ran
+    law = next(iter(context.laws.values())) if modelled else None
+    life = next(iter(outcomes["life"].results.values()))["p50"] if modelled else None
+    overview = Overview.of(context, law, life)
+    unmeant = slips.implausible(context, law, overview) if modelled else []
+    reviewed = [Outcome(warnings=unmeant + context.ledger.cautions), *outcomes.values(), review]
+    checks = summary.diagnostics(list(fits.values()), reviewed, context.labels)
     content = context.header()
     skipped = {name: dict(outcome.skipped) for name, outcome in outcomes.items() if outcome.skipped}
     if posterior := {k: v for one in reversed(fits.values()) for k, v in one.summary().items()}:
@@ -88,6 +98,8 @@ def _results(
         skipped["mle"] = {"plugin": context.skipped.get("plugin", "There is no estimate.")}
     if review.skipped:
         skipped["diagnostics"] = dict(review.skipped)
+    if modelled:
+        content["overview"] = overview.to_dict()
     content["diagnostics"] = {**checks.results, **review.results}
     content |= {name: outcome.results for name, outcome in outcomes.items()}
     order = sorted(outcomes, key=lambda name: name in ("detection", "life"))  # plans lead
@@ -102,4 +114,5 @@ def _results(
         | {name: writer for part in parts for name, writer in part.files.items()},
         chapters=[chapter for part in parts for chapter in part.chapters],
         assumptions=summary.assumptions(context, list(fits.values()), skipped),
+        opening=overview.sentences(context),
     )

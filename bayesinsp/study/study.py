@@ -40,8 +40,8 @@ Location = str | PathLike[str]
 
 class TopTable(Table):
     title: str = Field("", description="The report's title.")
-    time_unit: str = Field("", description="The unit of every time. It only labels the output.")
-    size_unit: str = Field("", description="The unit of every size. It only labels the output.")
+    time_unit: str = Field("", description="The unit of every time; a file's heading must agree.")
+    size_unit: str = Field("", description="The unit of every size; a file's heading must agree.")
     sampler: SamplerTable = Field(SamplerTable.model_construct(), description="See below.")
 
 
@@ -125,6 +125,15 @@ class Study(Settings[ModelTable, Section]):
         return run(self, options)
 
 
+def _check_keys(text: str) -> None:
+    """Refuse a long dotted key, for which the parser's memory grows as the square of its parts."""
+    bare = _QUOTED.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)
+    for dotted in _DOTTED.finditer(bare):
+        if (parts := dotted[0].count(".") + 1) > limits.KEY_PARTS.most:
+            line = bare.count("\n", 0, dotted.start()) + 1
+            limits.KEY_PARTS.check(parts, f"line {line}", "Correct that key.")
+
+
 def _parse(path: Path) -> dict[str, Any]:
     try:
         limits.STUDY_BYTES.check(path.stat().st_size, "size", "Move the data into a data file.")
@@ -132,7 +141,9 @@ def _parse(path: Path) -> dict[str, Any]:
             content = file.read(limits.STUDY_BYTES.most)
         wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
         text = content.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        _check_keys(text)
+        return tomllib.loads(text)
     except InputError:
         raise
     except OSError as error:

@@ -29,7 +29,7 @@ _NAMES = {
         "km": "km|kilomet(re|er)s",
         "miles": "miles",
     },
-    "stress": {"MPa": "mpa|n/mm", "ksi": "ksi", "psi": "psi", "kN": "kn", "kips": "kips?"},
+    "stress": {"MPa": "mpa|n/mm", "ksi": "ksi", "psi": "psi"},
 }
 _MULTIPLES = {
     r"hundreds?": 1e2,

@@ -178,9 +178,9 @@ def _filled_down(table: RoleTable, at: int, times: np.ndarray) -> list[str]:
 
 
 def _one_crack_each(table: RoleTable, names: list[str]) -> list[str]:
-    """Return the names, with `S1 front` and `S1 back` as the one specimen `S1`."""
+    """Return the names, with `S1 front` and `S1 back` as the one specimen `S1`, unless tidy."""
     plain = {name: series.without_face(name) or name for name in set(names)}
-    if len(set(plain.values())) == len(plain):
+    if len(set(plain.values())) == len(plain) or tuple(table.headings[:3]) == ROLES[:3]:
         return names
     table.notes.append("Took the faces or tips of a specimen as readings of one crack.")
     return [plain[name] for name in names]

@@ -16,8 +16,9 @@ ROLES = ("size", "hit", "signal", "count", "trials", "crack", "inspector")
 
 
 def read_detections(table: RoleTable) -> Fields:
-    if {"size", "crack"} <= set(table.headings) and not table.roles.keys() & {"size", "crack"}:
-        table.settle("size", [table.headings.index("size")])
+    tidy = table.headings[:3] in (["size", "hit", "crack"], ["size", "signal", "crack"])
+    if tidy and not table.roles.keys() & {"size", "crack"}:
+        table.roles |= {role: table.headings.index(role) for role in ("size", "crack")}
     _stack_inspectors(table)
     size = table.require("size", size_columns(table))
     count = table.settle("count", table.candidates("count"))
