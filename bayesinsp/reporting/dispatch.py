@@ -8,7 +8,7 @@ from typing import Any
 from bayesinsp import reporting
 from bayesinsp.core.errors import InputError
 from bayesinsp.reporting.blocks import Axes, Labels
-from bayesinsp.reporting.style import prepared
+from bayesinsp.reporting.style import add_fonts, prepared
 
 
 @singledispatch
@@ -23,4 +23,5 @@ def plot(result: Any, ax: Axes | None = None, *, time_unit: str = "", size_unit:
         import_module(module.name)
     axes = prepared(ax)
     draw(result, axes, Labels(time_unit, size_unit))
+    add_fonts(axes)
     return axes

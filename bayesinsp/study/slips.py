@@ -66,7 +66,7 @@ def _findings(context: Context, seen: Overview) -> Iterator[str]:
         if failed_by(tested, 100 * oldest) < 0.5 or failed_by(tested, oldest / 10) > 0.9:
             yield (
                 f"The findings reach an age of {number(oldest)}, which is orders of magnitude from "
-                f"the life of about {number(tested.typical_life(), 2)} expected without them. {SAME}"
+                f"the expected life of about {number(tested.typical_life(), 2)}. {SAME}"
             )
     sizes = findings.size[~np.isnan(findings.size)]
     if len(sizes) and seen.detectable_size and sizes.max() < seen.detectable_size / 10:

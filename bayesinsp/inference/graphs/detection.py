@@ -34,7 +34,7 @@ def _frame(data: Data, shared: Shared) -> tuple[Tensor, Tensor]:
     for role, prior in shared.items():
         scatter = coordinate(f"{role}_scatter", prior, data, 0.0, 0.5)[1]
         if isinstance(data, Constants):
-            scores = pm.Normal(f"{role}_effect", dims=role)
+            scores = pm.Normal(f"{role}_effect", dims=role, shape=data[f"{role}_names"].type.shape)
         else:
             scores = pm.Flat(f"{role}_effect_offset", shape=data[f"{role}_names"].shape[0])
             pm.Potential(f"{role}_effect_log_prior", -0.5 * (scores**2).sum())
