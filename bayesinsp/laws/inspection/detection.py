@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.errors import check_choice
+from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain, Law
 
