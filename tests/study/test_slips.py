@@ -32,7 +32,8 @@ def schedule(horizon):
 
 
 def findings(time):
-    return {"model": LIVES, "findings": {"records": [{"unit": 1, "time": time, "result": "clear"}]}}
+    records = [{"unit": 1, "time": time, "result": "clear"}]
+    return {"model": LIVES, "findings": {"records": records, "reliability": 0.9}}
 
 
 def run(content, folder="."):
