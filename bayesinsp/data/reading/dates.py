@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import quoted
+from bayesinsp.data.reading import words
 from bayesinsp.data.reading.numbers import DATE, MISSING, stored
 from bayesinsp.data.reading.table import RoleTable, option
 
@@ -61,22 +62,32 @@ def _days(table: RoleTable, columns: list[int]) -> list[np.ndarray]:
 def ages_from_dates(table: RoleTable, role: str, as_of: date | str | None = None) -> None:
     """Give `role` to the days from start to end. A unit with no end is a survivor at `as_of`."""
     found = date_columns(table)
-    if len(found) == 2 and not table.roles.keys() & {"start", "end"}:
-        first, second = _days(table, found)
-        found = found[::-1] if np.isnan(first).all() or np.nansum(first - second) > 0 else found
-        table.settle("start", found[:1])
-    start = table.require("start", date_columns(table))
+    named = [at for key in ("start", "end") if (at := table.roles.get(key)) is not None]
+    days = dict(zip(found + named, _days(table, found + named), strict=True))
+    table.settle(
+        "end", [at for at in found if words.FAILURE_WORDS & {*words.words(table.headings[at])}]
+    )
+    found = date_columns(table)
+    earliest = min(found, key=lambda at: np.nan_to_num(days[at], nan=1e9).sum(), default=None)
+    whole = [at for at in found if not np.isnan(days[at]).any()]
+    doubtful = len(whole) > 1 + ("end" not in table.roles)
+    start = table.require("start", whole if doubtful or earliest is None else [earliest])
     blank = [at for at in table.free() if not any(table.columns[at])]
     end = table.require("end", date_columns(table) or blank)
-    began, ended = _days(table, [start, end])
+    began, ended = days[start], days.get(end, np.full(len(table.rows), np.nan))
     table.refuse_where(np.isnan(began), f"{table.label(start)} is empty. Fill it in.")
     running = np.isnan(ended)
+    for at in date_columns(table) if role == "life" else ():
+        if (seen := running & (days[at] >= began)).any():
+            table.caution(f"Took {table.label(at)} as the day on which a survivor was last seen.")
+            ended = np.where(seen, days[at], ended)
     if as_of is None:
         remedy = (
             "Give the date on which such units were last seen, as as_of = 2024-12-31 (--as-of)."
         )
         table.refuse_where(
-            running, f"{table.label(end)} is empty. {remedy if role == 'life' else 'Fill it in.'}"
+            np.isnan(ended),
+            f"{table.label(end)} is empty. {remedy if role == 'life' else 'Fill it in.'}",
         )
     elif (last := _day(str(as_of), _DAYS[0])) is None:
         raise InputError(f"{table.source}: as_of is {quoted(as_of)}. {_ISO}")
@@ -85,13 +96,13 @@ def ages_from_dates(table: RoleTable, role: str, as_of: date | str | None = None
             np.fmax(began, ended) >= last + 1,
             f"this row is dated after as_of ({as_of}). Correct one.",
         )
-        ended = np.where(running, np.maximum(last, began), ended)
+        ended = np.where(np.isnan(ended), np.maximum(last, began), ended)
     table.refuse_where(
         ended < began,
         f"{table.label(end)} is before {table.label(start)}. Correct it, or name the columns, "
         f"as in {option('start')}.",
     )
-    ages = stored(ended - began)
+    ages = stored(np.round(ended - began, 8))
     marked = [f"{age}+" if mark else age for age, mark in zip(ages, running, strict=True)]
     table.roles[role] = table.add("days between the dates", marked)
     if role == "life":

@@ -209,9 +209,15 @@ def _by_failed_value(table: RoleTable, at: int, given: set[str], failed: str) ->
             f"failed_value is {quoted(failed)}, but {table.label(at)} holds {values}. "
             "Use one value for failures and one for survivors, and give the first."
         )
-    if unknown:
+    if unknown == {""}:
+        _blanks_survive(table, at)
+    elif unknown:
         table.notes.append(f"Took every other cell under {table.label(at)} as a survivor.")
     return dict.fromkeys(unknown, SURVIVED) | known | {failed: FAILED}
+
+
+def _blanks_survive(table: RoleTable, at: int) -> None:
+    table.caution(f"Took an empty cell under {table.label(at)} as a survivor. If not, fill it in.")
 
 
 def _true_means(table: RoleTable, at: int) -> int | None:
@@ -242,6 +248,8 @@ def _by_heading(table: RoleTable, at: int, given: set[str]) -> dict[str, int]:
     meanings = {word: true if truth else false for word, truth in TRUTHS.items()}
     if given & TRUTHS.keys() <= {"x", "✓", "yes", "y"}:
         meanings[""] = false  # only the exceptions are ticked
+        if "" in given and false == SURVIVED:
+            _blanks_survive(table, at)
     outcome = "a failure" if true == FAILED else "a survivor"
     table.notes.append(f"Took 1 or yes under {table.label(at)} as {outcome}.")
     return meanings

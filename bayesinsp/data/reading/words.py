@@ -27,7 +27,7 @@ REMARK_WORDS = _set("note notes comment comments remark remarks")
 OTHER_QUANTITIES = LOAD_WORDS | _set(
     "date rate width thickness diameter cost batch lot group operator inspector log ln log10 "
     "row index error sd tolerance initial critical target design planned predicted limit "
-    "threshold delta increment interval da dn dadn deltak dk kmax kmin pmax pmin"
+    "threshold delta increment interval da dn dadn deltak dk kmax kmin pmax pmin sif intensity"
 )
 SUMMARY_WORDS = _set(
     "mean average avg median std stdev stddev deviation variance mttf mtbf mittelwert moyenne"
@@ -125,8 +125,8 @@ _DEFECT = "(crack(s|ing)?|finding|defect|indication|fault|damage)s?"
 _SEEN = "( (was |were )?(found|detected|noted|observed|evident|reported|present|confirmed))?"
 _MENDED = "(part )?(repair(ed)?|replaced)( (carried out|done|embodied|completed))?"
 _RESULTS = {
-    "clear": rf"clear|nil|nff|nad|ndf|ncf|ok|sat(is(factory)?)?|serviceable|uncracked|not cracked|"
-    rf"(no|nil) ?(relevant )?{_DEFECT}{_SEEN}|nothing found",
+    "clear": rf"clear|none|nil|nff|nad|ndf|ncf|ok|sat(is(factory)?)?|serviceable|uncracked|"
+    rf"not cracked|(no|nil) ?(relevant )?{_DEFECT}{_SEEN}|nothing found",
     "crack": rf"(crack(s|ed)?{_SEEN}|found cracked)( (not repaired|no repair|monitor(ed)?))?",
     "repaired": rf"((crack(s|ed)?{_SEEN}|found cracked) (and )?)?{_MENDED}",
     "failed": "failed|failure|fractured|broken",
@@ -175,7 +175,9 @@ def result_in(cell: str) -> str | None:
 def is_outcome(cell: str) -> bool:
     """Whether a cell is the outcome of a test or an inspection."""
     word = code(cell)
-    return word in STATUSES or word in HITS or result_in(cell) is not None
+    return (
+        word in STATUSES or word in HITS or (word not in ("none", "ok") and bool(result_in(cell)))
+    )
 
 
 @lru_cache(maxsize=4096)

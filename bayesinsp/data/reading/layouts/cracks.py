@@ -29,9 +29,14 @@ def size_columns(table: RoleTable) -> list[int]:
     return found
 
 
-def _sizes(table: RoleTable) -> list[int]:
+def _numbered(table: RoleTable) -> list[int]:
+    """Return the columns that are headed `Crack`, and hold its name and not its size."""
     bare = [at for at in table.free() if table.headings[at].lower() in ("crack", "flaw")]
-    numbered = [at for at in bare if table.is_label(at) or not table.is_numeric(at)]
+    return [at for at in bare if table.is_label(at) or not table.is_numeric(at)]
+
+
+def _sizes(table: RoleTable) -> list[int]:
+    numbered = _numbered(table)
     found = table.candidates("size", numeric=True, apart_from=numbered) or _lettered(table, "a")
     if not found and set(table.unexplained()) <= set(numbered):
         found = [at for at in numbered if not table.counts_rows(at)]
@@ -84,6 +89,7 @@ def read_cracks(table: RoleTable) -> Fields:
         times = [at for at in [table.roles.get("time")] if at is not None]
         series.join_faces(table, times or time_columns(table))
     headed = table.candidates("specimen") or table.candidates("unit")
+    headed = headed or [at for at in _numbered(table) if _sizes(table) not in ([], [at])]
     named = [at for at in headed if not _is_one_specimen(table, at)]
     repeating = [at for at in named if len(set(table.columns[at])) < len(table.rows)]
     exact = [at for at in named if table.headings[at].lower() == "specimen"]
@@ -134,7 +140,7 @@ def _all_size_columns(table: RoleTable) -> list[int]:
 def _from_long(table: RoleTable) -> Fields:
     table.settle("time", time_columns(table))
     table.settle("size", size_columns(table))
-    find_stress(table, plain_if_constant=True)
+    find_stress(table, of_cracks=True)
     if len({"time", "size"} - table.roles.keys()) == 1:
         table.settle("size" if "time" in table.roles else "time", table.unexplained())
     time, size = table.require("time", []), table.require("size", [])
@@ -143,7 +149,7 @@ def _from_long(table: RoleTable) -> Fields:
     specimen = table.roles.get("specimen")
     if specimen is not None:
         names = _one_crack_each(table, _filled_down(table, specimen, times))
-        names = detail_names(table, names, time, sure=False)
+        names = detail_names(table, names, time)
         return table.fields(
             specimen=names, time=times, size=sizes, stress=read_stress(table, names)
         )
@@ -186,25 +192,23 @@ def _one_crack_each(table: RoleTable, names: list[str]) -> list[str]:
     return [plain[name] for name in names]
 
 
-def _check_specimens(table: RoleTable, columns: list[int], cells: np.ndarray, other: str) -> None:
-    """Refuse columns that may as well be several measures of one specimen."""
-    headings = [table.headings[at] for at in columns]
-    marked = [
-        at for at in columns if re.search(r"\d|^[A-Z]$| [A-Z]$", words.stem(table.headings[at]))
-    ]
-    starts = [row[~np.isnan(row)][0] for row in cells if not np.isnan(row).all()]
-    apart = other == "size" and bool(starts) and max(starts) > 1.5 * min(starts)
-    sized = any(words.fit(heading, other) or re.match(r"a\b", heading) for heading in headings)
-    named = series.is_series(headings) or len(marked) == len(columns)
-    pair = [re.sub(r"[\s_]", "", words.stem(heading)) for heading in headings] in (
-        ["a1", "a2"],
-        ["L", "R"],
+def _check_specimens(table: RoleTable, columns: list[int], sizes: np.ndarray) -> None:
+    """Ask about columns that may be measures of one specimen: far apart, or two that agree."""
+    stems = [words.stem(table.headings[at]) for at in columns]
+    tips = all(re.fullmatch(r"(a|.*(length|size))[ _]?[12]", stem, re.I) for stem in stems)
+    numbered = series.is_series(stems) or all(re.search(r"\d|\b[A-Z]$", stem) for stem in stems)
+    read = [row[~np.isnan(row)] for row in sizes]
+    if len(read) < 2 or not all(map(len, read)) or (numbered and not tips and stems != ["L", "R"]):
+        return
+    starts, gains = [row[0] for row in read], [row[-1] - row[0] for row in read]
+    doubt = (
+        f"{table.listed(columns)} may be specimens, or measures of one. Head specimens as S1, "
+        f"S2 and so on, and faces as front and back; or choose one, with {option('size')}."
     )
-    if pair or (len(columns) > 1 and not named and (apart or sized)):
-        table.refuse(
-            f"{table.listed(columns)} may be specimens, or measures of one. Head specimens as S1, "
-            f"S2 and so on, and faces as front and back; or choose one, with {option(other)}."
-        )
+    if max(starts) > 1.5 * min(starts) or (len(read) == 2 and max(gains) < 1.1 * min(gains)):
+        table.refuse(doubt)
+    if tips or len(read) == 2:
+        table.caution(f"{doubt} They were read as specimens.")
 
 
 def _specimen_columns(table: RoleTable) -> list[int]:
@@ -217,7 +221,7 @@ def _specimen_columns(table: RoleTable) -> list[int]:
         stem = words.stem(heading)
         if re.search(r"\d|^(Specimen|Coupon|Sample) [A-Z]$", stem):  # as in `Lot 2 (200 MPa)`
             return bool(set(words.words(stem)[:1]) & other - {"lot", "batch", "group"})
-        return bool(every & other)
+        return bool(every & other) or (stem == "K" and "J" not in table.headings)
 
     return [at for at in table.free() if table.is_numeric(at) and not is_other(at)]
 
@@ -246,7 +250,8 @@ def _from_wide(table: RoleTable, role: str) -> Fields:
         read = readings[~np.isnan(readings)]
         if len(read) > 1 and read[-1] < read[0]:
             table.refuse(f"{table.label(at)} falls as the {role} rises, unlike a crack. {remedy}")
-    _check_specimens(table, columns, cells[:, order], other)
+    if other == "size":
+        _check_specimens(table, columns, cells[:, order])
     specimen, row = np.nonzero(~np.isnan(cells))
     empty = f" and skipped {counted(cells.size - len(row), 'empty cell')}" * (cells.size > len(row))
     table.notes.append(f"Read each of {table.listed(columns)} as a specimen's {other}s{empty}.")

@@ -55,7 +55,9 @@ def _may_count_units(table: RoleTable, at: int) -> bool:
 
 
 def check_conditions(table: RoleTable) -> None:
-    """Refuse a life table and lives in several units, and note lives under several loads."""
+    """Refuse a life table and lives in several units, and warn of several conditions."""
+    conditions = {"r", "ratio", "temp", "temperature"}
+    conditions |= words.LOAD_WORDS if table.roles.get("stress") is None else set()
     for at in table.free():
         if _AT_RISK.search(table.headings[at]) and table.is_numeric(at):
             table.refuse(
@@ -70,11 +72,8 @@ def check_conditions(table: RoleTable) -> None:
             and len({c[0] for c in cells}) > 1
         ):
             table.refuse(f"{table.label(at)} holds several units of time. Give all lives in one.")
-        if (
-            words.LOAD_WORDS & set(words.words(table.headings[at]))
-            and len({*table.columns[at]}) > 1
-        ):
-            table.notes.append(
+        if conditions & set(words.words(table.headings[at])) and len(distinct - {""}) > 1:
+            table.caution(
                 f"{table.label(at)} differs between rows, but all lives are taken as one sample."
             )
 

@@ -16,9 +16,7 @@ ROLES = ("unit", "time", "result", "size", "severity", "detail", "repair", "star
 def read_findings(table: RoleTable) -> Fields:
     for role in ROLES[:4]:
         table.settle(role, [at for at in table.free() if table.headings[at].lower() == role])
-    worded = [at for at in table.free() if _holds_results(table, at)]
-    headed = table.candidates("result")
-    result = table.require("result", [at for at in worded if at in headed] or worded or headed)
+    result = table.require("result", _result_columns(table))
     unit = table.require("unit", table.candidates("unit") or table.candidates("specimen"))
     dates = date_columns(table)
     ages = [at for at in time_columns(table) if at not in dates]
@@ -30,12 +28,18 @@ def read_findings(table: RoleTable) -> Fields:
     severity = table.settle("severity", numeric)
     table.settle_decimal([time, size, severity])
     meanings = {cell: words.result_in(cell) or cell for cell in set(table.columns[result])}
+    verdicts = {words.code(cell) for cell in meanings}
+    if "failed" in verdicts and verdicts & {"ok", "sat", "satisfactory", "serviceable"}:
+        table.refuse(
+            '"failed" may mean that the inspection was failed. Write "crack" for a crack that was '
+            'found, and "fractured" for a unit that broke.'
+        )
     results = _with_repairs(table, [meanings[cell] for cell in table.columns[result]])
     for at in table.candidates("count"):
         if set(table.columns[at]) != {"1"}:
             table.caution(f"Each row is taken as one unit, whatever {table.label(at)} says.")
     return table.fields(
-        unit=detail_names(table, table.names(unit), time, sure=True),
+        unit=detail_names(table, table.names(unit), time, results),
         time=table.numbers(time),
         result=results,
         size=None if size is None else table.numbers(size, empty=np.nan),
@@ -43,9 +47,14 @@ def read_findings(table: RoleTable) -> Fields:
     )
 
 
-def _holds_results(table: RoleTable, at: int) -> bool:
-    cells = set(table.columns[at])
-    return len(cells) <= 30 and all(map(words.result_in, cells))
+def _result_columns(table: RoleTable) -> list[int]:
+    """Prefer a column that speaks of cracks throughout; "OK" may be said of anything."""
+    cells = {at: set(table.columns[at]) for at in table.free()}
+    worded = [at for at, c in cells.items() if len(c) <= 30 and all(map(words.result_in, c))]
+    plain = [at for at in worded if re.search("clear|crack|find|nff", str(cells[at]), re.I)]
+    headed = table.candidates("result")
+    both = [at for at in plain or worded if at in headed]
+    return both or plain or headed or [at for at in worded if "OK" not in cells[at]]
 
 
 def _with_repairs(table: RoleTable, results: list[str]) -> list[str]:

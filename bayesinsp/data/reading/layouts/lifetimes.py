@@ -61,12 +61,14 @@ def read_lifetimes(
 
 
 def _name_surpyval_columns(table: RoleTable, failed_value: str | None) -> None:
-    found = {table.headings[at]: at for at in table.free()}
+    found = {table.headings[at].lower(): at for at in table.free()}
     if table.roles or failed_value or not ({"x", "c"} <= set(found) or {"xl", "xr"} <= set(found)):
         return
     if "tr" in found and not {c.lower() for c in table.columns[found["tr"]]} <= MISSING | INFINITE:
         table.refuse('"tr" truncates lives on the right, which no model here takes. Remove it.')
     table.roles |= {role: found[name] for name, role in _SURPYVAL.items() if name in found}
+    if "t" in found and "tl" not in found:
+        table.refuse('"t" may truncate the lives. Head it "tl" if it is the age at entry.')
     if "tl" in found:
         table.columns[found["tl"]] = [c.replace("-inf", "") for c in table.columns[found["tl"]]]
     if "c" in found:

@@ -37,7 +37,7 @@ def is_series(headings: Sequence[str]) -> bool:
     return len(headings) > 1 and len(shapes) == 1
 
 
-def _shared(headings: Sequence[str]) -> str:
+def common(headings: Sequence[str]) -> str:
     """Return what all the headings have in common."""
     first, *others = (_TOKEN.findall(heading[:200]) for heading in headings)
     kept = [token for token in first if all(token in other for other in others)]
@@ -48,7 +48,7 @@ def stack_blocks(table: RoleTable, role: str, is_block: Callable[[list[str]], bo
     """Put blocks of columns that stand side by side under each other, named as their `role`."""
     total = len(table.headings)
     for width in (width for width in range(2, 9) if total % width == 0 and total > width):
-        headings = [_shared(table.headings[at::width]) for at in range(width)]
+        headings = [common(table.headings[at::width]) for at in range(width)]
         if is_block(headings):
             blocks = [list(range(at, at + width)) for at in range(0, total, width)]
             stack(table, role, headings, blocks)
@@ -71,6 +71,11 @@ def stack(table: RoleTable, role: str, headings: list[str], blocks: list[list[in
         ]
         for block in own
     ]
+    for columns in zip(*blocks, strict=True):  # each block may have names of its own
+        cells = [set(table.columns[at]) - {""} for at in columns]
+        headed = words.fit(table.headings[columns[0]], role) and not table.counts_rows(columns[0])
+        if headed and len(own[0]) > 1 and len(set().union(*cells)) == sum(map(len, cells)):
+            table.roles.setdefault(role, columns[0])
     which, rows = (part.tolist() for part in np.nonzero(given))
     table.notes.append(f"Read {len(blocks)} sets of columns side by side, one for each {role}.")
     table.columns = [
@@ -81,7 +86,8 @@ def stack(table: RoleTable, role: str, headings: list[str], blocks: list[list[in
     table.headings, table.rows = headings, table.rows[rows]
     moved = {at: position for block in blocks for position, at in enumerate(block)}
     table.roles = {key: None if at is None else moved[at] for key, at in table.roles.items()}
-    table.roles.setdefault(role, table.add(role, [names[block] for block in which]))
+    if role not in table.roles:
+        table.roles[role] = table.add(role, [names[block] for block in which])
 
 
 def check_one_unit(table: RoleTable, columns: Sequence[int]) -> None:
@@ -95,8 +101,11 @@ def check_one_unit(table: RoleTable, columns: Sequence[int]) -> None:
 def join_faces(table: RoleTable, times: Sequence[int]) -> None:
     """Replace the readings on the faces or at the tips of one crack by their mean."""
     groups: dict[str, list[int]] = {}
+    stems = {re.sub(r"[ _]", "", _MEAN.sub("~", words.stem(text))) for text in table.headings}
+    averaged = "a~" in stems and "a3" not in stems  # then `a1` and `a2` are faces
     for at in table.free():
-        heading = re.sub(r"^a[ _]?([LRFBlrfb])\b", "a face", table.headings[at])
+        heading = re.sub(r"^a(?=[A-Z][a-z])", "a ", table.headings[at])
+        heading = re.sub(rf"^a[ _]?[LRFBlrfb{'12' * averaged}]\b", "a face", heading)
         name = without_face(_MEAN.sub("", _SIDE.sub("", heading)))
         other = set(words.words(name)) & (words.OTHER_QUANTITIES | {"wing"})
         if name != heading and at not in times and not other:

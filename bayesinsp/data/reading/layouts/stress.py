@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from bayesinsp.data.reading import words
-from bayesinsp.data.reading.numbers import MISSING
+from bayesinsp.data.reading.numbers import value
 from bayesinsp.data.reading.table import RoleTable, option
 
 _STRESS = re.compile(r"stress|spannung|sigma|σ|\b([mg]pa|[kp]si)\b|n/mm|^(δ|delta )?s( ?a| ?max)?$")
@@ -22,14 +22,17 @@ def _text(table: RoleTable, at: int) -> str:
     return " ".join(words.words(table.headings[at]))
 
 
-def _varies(table: RoleTable, at: int) -> bool:
-    return len({cell for cell in set(table.columns[at]) if cell.lower() not in MISSING}) > 1
+def _ends(table: RoleTable, at: int) -> tuple[float, float]:
+    """Return a column's least and greatest number, roughly, before the decimal mark is known."""
+    cells = set(table.columns[at])
+    found = [n for cell in cells if (n := value(cell, ".") or value(cell, ",")) is not None]
+    return min(found, default=0), max(found, default=0)
 
 
-def find_stress(table: RoleTable, *, plain_if_constant: bool = False) -> None:
+def find_stress(table: RoleTable, *, of_cracks: bool = False) -> None:
     """Settle the column of stresses. One that never changes is no reason to refuse a file.
 
-    With `plain_if_constant`, such a column counts only if it is headed as a stress or its range.
+    Beside cracks, such a column counts only if it is headed as a stress or its range.
     """
     if "stress" in table.roles:
         return
@@ -38,21 +41,23 @@ def find_stress(table: RoleTable, *, plain_if_constant: bool = False) -> None:
         for at in table.free()
         if (_STRESS.search(text := _text(table, at)) or _LOAD.search(text))
         and not _NEITHER.search(text)
+        and not (of_cracks and re.search(r"strain|\bnet\b", text))  # these follow from the crack
         and not words.is_tag(table.headings[at])
         and words.fit(table.headings[at], "time") < 2
         and table.is_numeric(at)
     }
-    found = [at for at in texts if _varies(table, at)]
+    ends = {at: _ends(table, at) for at in texts}
+    found = varying = [at for at, (low, high) in ends.items() if high - low > _JITTER * abs(high)]
     if not found:
-        found = [at for at in texts if "" not in table.codes(at).values()]
-        if plain_if_constant:
-            found = [at for at in found if _STRESS.search(texts[at])]
-            found = [at for at in found if not _NOT_A_RANGE.search(texts[at])]
+        found = [at for at in texts if ends[at][0] > 0 and "" not in table.codes(at).values()]
+        plain = [at for at in found if _STRESS.search(texts[at])]
+        plain = [at for at in plain if not _NOT_A_RANGE.search(texts[at])]
+        found = plain if of_cracks else [at for at in found if ends[at][0] == ends[at][1]]
     # Of `Stress` and `LStress`, the second is derived from the first.
     found = [at for at in found if not any(texts[at] == f"l{texts[to]}" for to in found)]
     found = [at for at in found if _STRESS.search(texts[at])] or found
     found = [at for at in found if re.search("range|δ|delta", texts[at])] or found
-    if len(found) == 1 or any(_varies(table, at) for at in found):
+    if len(found) == 1 or varying:
         table.settle("stress", found)
 
 

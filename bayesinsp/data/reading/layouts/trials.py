@@ -155,12 +155,18 @@ def _stack_inspectors(table: RoleTable) -> None:
     signals = [at for at in free if at in table.unexplained() and not table.is_label(at)]
     for role, columns in (("hit", flags), ("signal", signals)):
         headings = [table.headings[at] for at in columns]
-        people = len(flags) > 2 and role == "hit" and not table.candidates("hit")
+        headed = table.candidates("hit") + table.candidates("result") + table.candidates("signal")
+        people = len(flags) > 1 and role == "hit" and not headed
         if role not in table.roles and (series.is_series(headings) or people):
+            if not series.is_series(headings):
+                table.caution(f"Took {table.listed(columns)} as inspectors, and 1 as a hit.")
             shared = [at for at in range(len(table.headings)) if at not in columns]
             crack = [table.add("crack id", [str(row) for row in table.rows])]
             table.roles.setdefault("crack", crack[0])
-            headings = [*(table.headings[at] for at in shared + crack), role]
+            headings = [
+                *(table.headings[at] for at in shared + crack),
+                series.common(headings) or role,
+            ]
             table.above = list(table.headings)
             series.stack(table, "inspector", headings, [[*shared, *crack, at] for at in columns])
             table.roles[role] = len(headings) - 1
@@ -208,7 +214,9 @@ def _names_cracks(table: RoleTable, at: int) -> bool:
         r"(crack|flaw|defect|site|hole|panel)", heading, re.I
     )
     whole = table.is_label(at) or not table.is_numeric(at) or words.fit(heading, "specimen")
-    return bool(whole and (named or not heading)) and all(column) and len(set(column)) < len(column)
+    tallied = table.roles.get("trials") is not None and re.match("crack|flaw", heading, re.I)
+    repeated = tallied or len(set(column)) < len(column)
+    return bool(whole and (named or not heading) and repeated) and all(column)
 
 
 def _by_size(table: RoleTable, inspectors: list[str], sizes: np.ndarray) -> list[list[int]]:
