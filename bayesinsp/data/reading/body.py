@@ -226,12 +226,17 @@ class _Collector:
         full = [row[1] if len(row[1]) == width else self._fitted(*row) for row in rows]
         for column, cells in zip(self.columns, zip(*full, strict=True), strict=False):
             shared: dict[str, str] = {}  # a repeated name or word is stored once
-            column.extend(shared.setdefault(c, c) if type(c) is str else c for c in cells)
+            plain = set(map(type, cells)) == {str}  # a stored number equals its text
+            column.extend(map(shared.setdefault, cells, cells) if plain else cells)
 
     def _refuse_summaries(self, rows: list[Row]) -> None:
         for number, cells in rows:
             label = next(filter(None, cells))
-            if _is_summary(label) and not any(map(words.is_outcome, cells)):
+            if (
+                not label[0].isdigit()
+                and _is_summary(label)
+                and not any(map(words.is_outcome, cells))
+            ):
                 raise InputError(
                     f"{self.grid.source}, row {number}: {quoted(label)} looks like a statistic "
                     "among the data. Start the row with # to set it aside, or rename it."

@@ -103,9 +103,11 @@ def decimal_evidence(cells: Iterable[str]) -> dict[str, int]:
     """
     first: dict[str, int] = {}
     for position, cell in enumerate(cells):
-        if type(cell) is Stored or cell.isdigit():
+        if not cell or type(cell) is Stored or cell.isdigit():
             continue
         if "." in first and "," not in cell and cell.count(".") == 1:
+            continue
+        if "," in first and "." not in cell and cell.count(",") == 1:
             continue
         digits, _ = split_mark(cell)
         point, comma = (bool(_GRAMMARS[mark].fullmatch(digits)) for mark in ".,")

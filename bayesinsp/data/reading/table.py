@@ -311,9 +311,8 @@ class RoleTable:
         values, marks = np.empty(len(column)), np.zeros(len(column), dtype=np.int8)
         clocked = []
         for position, cell in enumerate(column):
-            digits = cell.replace(".", "", 1) if decimal == "." else cell
-            if digits.isdecimal() or type(cell) is numbers.Stored:
-                values[position] = float(cell)
+            if cell.replace(decimal, "", 1).isdecimal() or type(cell) is numbers.Stored:
+                values[position] = float(cell if decimal == "." else cell.replace(",", "."))
             elif empty is not None and cell.lower() in numbers.MISSING:
                 values[position] = empty
             elif cell.lower() in numbers.INFINITE:

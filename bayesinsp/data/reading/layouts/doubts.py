@@ -96,7 +96,8 @@ def check_groups(table: RoleTable, ages: np.ndarray) -> None:
             continue  # it says what a column that is used says
         from scipy.special import chdtrc
 
-        group, ordered = np.unique(column, return_inverse=True)[1], np.sort(ages)
+        codes = {cell: number for number, cell in enumerate(set(column))}
+        group, ordered = [codes[cell] for cell in column], np.sort(ages)
         ranks = np.searchsorted(ordered, ages) + np.searchsorted(ordered, ages, "right") - len(ages)
         between = (np.bincount(group, ranks) ** 2 / np.bincount(group)).sum()
         if ranks.any() and chdtrc(levels - 1, between / ranks.var(ddof=1)) < 0.01:

@@ -183,6 +183,8 @@ def _repeats(table: RoleTable, sizes: np.ndarray) -> dict[str, np.ndarray]:
     """Return who made each trial and on which crack, wherever some trials share either."""
     inspector = table.settle("inspector", table.candidates("inspector"))
     for at in table.free() if "inspector" not in table.roles else ():
+        if len(sizes) < 5 * len(set(table.columns[at])):
+            continue
         seen: dict[str, list[float]] = {}
         for cell, size in zip(table.columns[at], sizes.tolist(), strict=True):
             seen.setdefault(cell, []).append(size)
