@@ -23,8 +23,10 @@ from .laws.inspection.detection import (
 )
 from .laws.inspection.stated import TableDetection
 from .laws.lifetime import Exponential, Gamma, Loglogistic, Lognormal, Weibull
+from .laws.lifetime.stress_life import StressLifeLaw
 from .laws.loads import Load, SNDesign, Spectrum, WeibullRanges
 from .likelihoods.readings.setup import Specimen
+from .planning.design_curve import design_curve
 from .planning.detection import detection_sizes
 from .planning.fleet import FleetPlanner, Rewards, fleet_chain, fleet_programme
 from .planning.in_service import service_plan
@@ -65,6 +67,7 @@ __all__ = [
     "SNDesign",
     "Specimen",
     "Spectrum",
+    "StressLifeLaw",
     "Study",
     "Summaries",
     "TableDetection",
@@ -79,6 +82,7 @@ __all__ = [
     "checking_schedule",
     "compare",
     "datasets",
+    "design_curve",
     "detection_sizes",
     "fit",
     "fleet_chain",

@@ -4,6 +4,7 @@ from .growth.estimates import pivotal_growth, two_stage
 from .likelihood import maximum_likelihood
 from .minimax.rule import approval_test
 from .pivots import pivotal
+from .stress_life import pivotal_stress_life, stress_life_estimate
 
 __all__ = [
     "anderson_darling",
@@ -12,5 +13,7 @@ __all__ = [
     "maximum_likelihood",
     "pivotal",
     "pivotal_growth",
+    "pivotal_stress_life",
+    "stress_life_estimate",
     "two_stage",
 ]

@@ -12,6 +12,7 @@ from bayesinsp.core.errors import InputError, NotApplicableError, check_choice, 
 from bayesinsp.data import Lifetimes, as_lifetimes
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw, LogLocationScale
 from bayesinsp.laws.standard import Standard
+from bayesinsp.likelihoods.censoring import one_sample
 
 Derivatives = Callable[[Array], tuple[float, Array, Array]]  # value, gradient and Hessian
 Family = str | type[LifetimeLaw]
@@ -46,7 +47,7 @@ def maximum_likelihood(
     Weibull(scale=7.42605, shape=7.90866)
     """
     kind, known = family_and_known(family, known)
-    tests = as_lifetimes(tests)
+    tests = one_sample(as_lifetimes(tests))
     location, spread = kind.location_name(), kind.spread_name()
     free = np.array([location not in known, spread is not None and spread not in known])
     if not free.any():

@@ -74,7 +74,7 @@ def pivotal(
         return pivotal_nodes(tests, family, known=known)
     scale, failures = float(np.exp(estimate.location)), tests.failures
     logs = np.log(tests.lower) - np.log(scale)
-    shapes = estimate.precision.ravel() * _spread_pivots(failures, spread_known, 0.04)
+    shapes = estimate.precision.ravel() * spread_pivots(failures, spread_known, 0.04)
     totals = np.concatenate(
         [
             special.logsumexp(shapes[rows, None] * logs, b=tests.count, axis=1)
@@ -113,7 +113,7 @@ def pivotal_nodes(
     floor = log_weights(1.0, np.zeros(1))[0] - DEPTH
     step = min(0.2, 0.6 / np.sqrt(failures)) / (4 if spread_known else 1)
     columns = []
-    for pivot in _spread_pivots(failures, spread_known, 0.1):
+    for pivot in spread_pivots(failures, spread_known, 0.1):
         low, high = -pivot * stopped - 2 * DEPTH, -pivot * exact.min() + 2 * DEPTH
         for _ in range(6):  # close in on the offsets that carry weight
             offsets = np.linspace(low, high, 17)
@@ -135,12 +135,12 @@ def pivotal_nodes(
     return law
 
 
-def _spread_pivots(failures: int, known: bool, step: float) -> Array:
+def spread_pivots(failures: int, known: bool, step: float, depth: float = DEPTH) -> Array:
     """Return values of (true precision / estimated precision), evenly spaced in their logs."""
     if known:
         return np.ones(1)
     deviation = 1 / np.sqrt(failures - 1)
-    low, high = -DEPTH / (failures - 1) - 8 * deviation, min(4.5, 10 * deviation)
+    low, high = -depth / (failures - 1) - 8 * deviation, min(4.5, 10 * deviation)
     return np.exp(np.arange(low, high, min(step, deviation / 3)))
 
 

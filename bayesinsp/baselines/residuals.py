@@ -23,6 +23,7 @@ def predictive_p_value(law: LifetimeLaw, tests: Lifetimes, *, seed: int) -> tupl
     else:
         rows = rng.choice(len(tests), MOST_UNITS, p=tests.count / tests.units)
     law = law.thinned(min(2_000, MOST_VALUES // len(rows)))
+    law = law.at_stress(None if tests.stress is None else tests.stress[rows])
     start = law.log_survival(tests.entry[rows])
     with np.errstate(invalid="ignore"):
         high = np.nan_to_num(np.exp(law.log_survival(tests.last_sound[rows]) - start))

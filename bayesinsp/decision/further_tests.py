@@ -12,20 +12,27 @@ from bayesinsp.data import Cracks
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.lifetime import LifetimeLaw
+from bayesinsp.likelihoods.censoring import FOREVER
 from bayesinsp.likelihoods.readings.setup import Setup
 
 
 @dataclass(frozen=True)
 class LifeTests:
-    """Each test runs to failure. Outcomes are (campaigns, 1, tests) log lives."""
+    """Each test runs to failure or to `run_out`. Outcomes are (campaigns, 1, tests) lives."""
+
+    stress: float | None = None
+    run_out: float = FOREVER
 
     def simulate(self, truths: LifetimeLaw, tests: int, rng: np.random.Generator) -> Array:
-        return truths.log_quantile(rng.random((truths.draws, tests))).clip(-700, 700)[:, None]
+        return truths.at_stress(self.stress).sample(tests, rng).clip(1e-300, self.run_out)[:, None]
 
     def log_likelihood(self, law: LifetimeLaw, outcomes: Array) -> Array:
         """Return that of each campaign under each draw, as (draws, campaigns)."""
+        law, lives = law.at_stress(self.stress), outcomes.ravel()
         with np.errstate(over="ignore"):
-            terms = law.log_density(np.exp(outcomes.ravel()))
+            terms = np.array(law.log_density(lives))
+        if (lives == self.run_out).any():
+            terms[:, lives == self.run_out] = law.log_survival(self.run_out)
         return terms.reshape(law.draws, len(outcomes), -1).sum(axis=-1)
 
 

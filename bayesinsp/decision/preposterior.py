@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import secrets
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import special
 
 from bayesinsp.core import limits, progress
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.errors import InputError, TrustWarning, check_count
+from bayesinsp.core.errors import InputError, TrustWarning, check_count, check_positive
 from bayesinsp.core.result import TARGET_ERROR
 from bayesinsp.data import Cracks
 from bayesinsp.decision.further_tests import GrowthTests, LifeTests
@@ -21,10 +22,13 @@ from bayesinsp.decision.plans import PlanJudge
 from bayesinsp.decision.result import ValueOfTests
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.updating.reweighting import Weights
+from bayesinsp.laws.base import Domain
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
+from bayesinsp.likelihoods.censoring import FOREVER
 
 EXTRA_TESTS = limits.Limit(200, "further tests")
+STRESSES, MOST_STRESSES = 5, limits.Limit(30, "stresses")
 GROUPS, REPLICATIONS = 16, 128
 CANDIDATES, SORTING_DRAWS = 4 * GROUPS, 400  # campaigns simulated for each that is planned
 POOL, READINGS_POOL = 160_000, 32_000
@@ -38,6 +42,8 @@ def value_of_tests(
     detection: DetectionLaw | None = None,
     *,
     extra: Sequence[int],
+    stresses: Sequence[float] | None = None,
+    run_out: float | None = None,
     replications: int = REPLICATIONS,
     seed: int | None = None,
 ) -> ValueOfTests:
@@ -46,6 +52,10 @@ def value_of_tests(
     `planner` takes a law and gives a schedule; or takes a law and `detection` and gives a fleet
     programme; or is a `MaintenancePlanner`. About `replications` campaigns of tests are simulated
     from the posterior of `fit` for each number, and each is planned from its own new posterior.
+
+    For an S-N curve, the fewest `extra` tests are tried at each of `stresses`, by default five over
+    the tested range, and all are then valued at the best. A test ends at `run_out` cycles, by
+    default those of the longest run-out so far, if there is one.
     """
     counts = checked_extra(extra)
     check_count("replications", replications, least=2 * GROUPS)
@@ -54,18 +64,64 @@ def value_of_tests(
         raise InputError("value_of_tests needs the fit of a lifetime or growth model. Give one.")
     model: Any = getattr(fit.specification, "stated", fit.specification)
     tests = getattr(fit.data, "tests", fit.data)
-    wanted = READINGS_POOL if isinstance(tests, Cracks) else POOL
+    experiments = _experiments(model, tests, stresses, run_out)
+    wanted = READINGS_POOL if isinstance(tests, Cracks) or model.dear else POOL
     if fit.draws < wanted / 1.5:
         fit = fit.grown_for(TARGET_ERROR * np.sqrt(wanted / fit.draws / 1.2)) or fit
-    experiment = GrowthTests.like(model.setup, tests) if model.kind == "growth" else LifeTests()
-    rng, each = np.random.default_rng(seed), -(-replications // GROUPS)
-    pool, judge = _Draws(fit.law, experiment), PlanJudge(planner, detection)
-    groups = [_Draws(fit.law.take(rows), experiment) for rows in _parts(fit.draws)]
+    seed = secrets.randbelow(2**32) if seed is None else seed  # so that all stresses share it
+    valued = partial(_valued, fit.law, planner, detection, -(-replications // GROUPS), seed)
+    if not getattr(model, "curve", None):
+        value = valued(experiments[0], counts)
+    else:
+        tried = {each.stress: valued(each, counts[:1]) for each in experiments}
+        best = max(experiments, key=lambda each: tried[each.stress].worth[0])
+        value = tried[best.stress] if len(counts) == 1 else valued(best, counts)
+        ending = None if best.run_out == FOREVER else best.run_out
+        value = replace(value, stress=best.stress, run_out=ending, by_stress=tried)
+    for doubt in value.doubts:
+        warnings.warn(doubt, TrustWarning, stacklevel=2)
+    return value
+
+
+def _experiments(model: Any, tests: Any, stresses: Any, run_out: float | None) -> list[Any]:
+    if not getattr(model, "curve", None):
+        if stresses is not None or run_out is not None:
+            raise InputError("stresses and run_out are for tests of an S-N curve. Remove them.")
+        return [GrowthTests.like(model.setup, tests) if model.kind == "growth" else LifeTests()]
+    if stresses is None:
+        stresses = np.unique(tests.stress) if len(tests) else np.array([model.load.stress])
+        if len(stresses) > STRESSES:
+            stresses = np.geomspace(stresses[0], stresses[-1], STRESSES)
+        if not (np.abs(stresses / model.load.stress - 1) < 0.02).any():
+            stresses = np.append(stresses, model.load.stress)
+        stresses = [float(f"{stress:.4g}") for stress in stresses]
+    if not np.size(stresses):
+        raise InputError("stresses is empty. Give the stress ranges at which a test could run.")
+    Domain.POSITIVE.check("A value in stresses", stresses)
+    MOST_STRESSES.check(np.size(stresses), "stresses", "Ask about fewer.")
+    if run_out is None:
+        run_out = float(tests.lower[tests.survived].max()) if tests.survived.any() else FOREVER
+    check_positive("run_out", run_out)
+    return [LifeTests(stress, run_out) for stress in np.unique(stresses).astype(float).tolist()]
+
+
+def _valued(
+    law: Any,
+    planner: Any,
+    detection: Any,
+    each: int,
+    seed: int,
+    experiment: Any,
+    counts: tuple[int, ...],
+) -> ValueOfTests:
+    rng = np.random.default_rng(seed)
+    pool, judge = _Draws(law, experiment), PlanJudge(planner, detection)
+    groups = [_Draws(law.take(rows), experiment) for rows in _parts(law.draws)]
     outcomes, unsure = np.empty((len(counts), GROUPS, each, 4)), np.zeros(len(counts))
     steps = progress.task("Simulating further tests", outcomes[..., 0].size)
     with steps as advance, progress.listening(None), warnings.catch_warnings():
         warnings.simplefilter("ignore", TrustWarning)
-        today = judge(pool.condensed(fit.law.shares, rng, 8))
+        today = judge(pool.condensed(law.shares, rng, 8))
         for row, group in np.ndindex(len(counts), GROUPS):
             campaigns = groups[group].campaigns(counts[row], each, group, rng)
             for column, outcome in enumerate(campaigns):
@@ -77,12 +133,9 @@ def value_of_tests(
                 )
                 outcomes[row, group, column] = judge(source.condensed(weights.shares, rng))
                 advance(1)
-    value = ValueOfTests(
+    return ValueOfTests(
         kind=judge.kind, extra=counts, today=today, outcomes=outcomes, unsure=unsure / GROUPS / each
     )
-    for doubt in value.doubts:
-        warnings.warn(doubt, TrustWarning, stacklevel=2)
-    return value
 
 
 def checked_extra(extra: Sequence[int]) -> tuple[int, ...]:
@@ -109,6 +162,13 @@ class _Draws:
     @cached_property
     def order(self) -> np.ndarray:
         """The draws from the shortest safe life to the longest."""
+        if (
+            not isinstance(self.law, GrowthLaw) and self.law.width > 1
+        ):  # a quantile would take a search
+            age = np.quantile(
+                self.law.thinned(500).sample(8, np.random.default_rng(0)), 0.02, method="lower"
+            )
+            return np.argsort(self.law.log_survival(min(age, FOREVER))[:, 0])
         if not isinstance(self.law, GrowthLaw):
             return np.argsort(self.law.log_quantile(0.02)[:, 0])
         lives = np.empty(self.law.draws)

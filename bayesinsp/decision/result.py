@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,6 +35,9 @@ class ValueOfTests(Result):
     today: Figures
     outcomes: Array
     unsure: Array  # for each of `extra`, the share of campaigns with too few posterior draws
+    stress: float | None = None  # for an S-N curve, that at which the tests are worth most
+    run_out: float | None = None  # the cycles at which they end
+    by_stress: Mapping[float, ValueOfTests] = field(default_factory=dict)  # of the fewest `extra`
 
     def _estimate(self, name: str) -> tuple[Array, Array]:
         groups = self.outcomes[..., NAMES.index(name)].mean(axis=2)
@@ -60,6 +64,17 @@ class ValueOfTests(Result):
         return self._estimate("expected_saving")[1]
 
     @property
+    def measure(self) -> str:
+        """What ranks the stresses: the saving, or without costs the first inspection's delay."""
+        return "expected_first_inspection" if np.isnan(self.today.saving) else "expected_saving"
+
+    @property
+    def worth(self) -> tuple[float, float]:
+        """The `measure` after the fewest `extra` tests, and its standard error."""
+        means, errors = self._estimate(self.measure)
+        return float(means[0]), float(errors[0])
+
+    @property
     def doubts(self) -> tuple[str, ...]:
         return tuple(
             f"After {counted(tests, 'more test')}, too few of today's draws are left to plan from "
@@ -76,8 +91,8 @@ class ValueOfTests(Result):
         summary = (
             f"The {self.kind} plan has {self.today.inspections:.3g} inspections today, and is "
             f"expected to have {self.expected_inspections[-1]:.3g} after "
-            f"{counted(self.extra[-1], 'more test')}."
-        )
+            f"{counted(self.extra[-1], 'more test')}"
+        ) + ("." if self.stress is None else f" at the best stress, {self.stress:g}.")
         return " ".join([summary, *self.doubts])
 
     def to_frame(self) -> pd.DataFrame:

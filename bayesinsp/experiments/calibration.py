@@ -180,7 +180,7 @@ def calibrate(
         raise InputError(f"draws is {draws}, but ranks need {PLACES} over all chains. Take more.")
     key, name = fingerprint(model, like, sampler) if resume else "", f"calibration-{model.kind}"
     seed = lasting_seed(resume, name, key, secrets.randbelow(2**32)) if seed is None else int(seed)
-    trial = _Trial(model, like, model.priors_for(like), sampler, seed)
+    trial = _Trial(model, like, _priors(model, like), sampler, seed)
     trial.simulated(stream(seed, 0))  # priors that give no usable data are refused at once
     records = replicate(
         trial,
@@ -220,6 +220,11 @@ def with_fixed_priors(model: Model, like: Any) -> tuple[Model, Any]:
     if isinstance(model, GrowthModel):  # a learned curve's bends are laid over these
         model = model.over(model.tested_sizes(like))
     return model, like
+
+
+def _priors(model: Model, like: Any) -> dict[str, Prior]:
+    """A fatigue limit's prior is cut where the likelihood ends, but the truth is drawn from all."""
+    return model.priors_for(None if isinstance(model, LifetimeModel) else like)
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,7 +277,7 @@ class _Trial:
         if not isinstance(data, Cracks):  # it exposes a fit that ignores its data
             values[LIKELIHOOD] = self.model.log_likelihood(values, data).sum(axis=1)
         if "family" in truth:  # the other families' parameters have no true values
-            lives = self.model.law(values).log_quantile([0.1, 0.9])
+            lives = self.model.law(values, data).log_quantile([0.1, 0.9])
             values = {name: values[name] for name in ("family", LIKELIHOOD)}
             values |= {"life_p10": lives[:, 0], "life_p90": lives[:, 1]}
         ranks = {

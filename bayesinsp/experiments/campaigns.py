@@ -6,9 +6,11 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from bayesinsp.core.errors import InputError, check_choice, check_positive, suggest
 from bayesinsp.data import Cracks, Lifetimes
@@ -18,6 +20,8 @@ from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.wander import NOISE, WANDER
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+from bayesinsp.laws.lifetime.stress_life import StressLifeLaw
+from bayesinsp.likelihoods.censoring import FOREVER
 from bayesinsp.likelihoods.readings.simulation import SOURCE, simulate_tests
 
 CENSORING = ("failures", "time")
@@ -49,10 +53,13 @@ class Truth:
         return {name: float(value) for name, value in self.law.parameters.items()} | {**self.noise}
 
     @classmethod
-    def read(cls, model: LifetimeModel | GrowthModel, given: Any, family: str | None) -> Truth:
+    def read(
+        cls, model: LifetimeModel | GrowthModel, given: Any, family: str | None, like: Any = None
+    ) -> Truth:
         """Take a law, or parameters. Those left out have the values that the model knows."""
         noise = {name: model.known[name] for name in NOISE if name in model.known}
-        wanted = GrowthLaw if isinstance(model, GrowthModel) else LifetimeLaw
+        wanted: Any = GrowthLaw if isinstance(model, GrowthModel) else LifetimeLaw
+        wanted = StressLifeLaw if getattr(model, "curve", None) else wanted
         if isinstance(given, wanted) and given.draws == 1 and family is None:
             own = {
                 name: float(given.parameters[name]) for name in WANDER if name in given.parameters
@@ -71,6 +78,10 @@ class Truth:
             family = family or fitting[0]
             check_choice("truth_family", family, FAMILIES)
             known = parts[family].known if family in parts else {}
+            if model.curve:
+                plain = LifetimeModel(family, **model.setting)
+                values: Any = _values(given, known, plain.domains, family)
+                return cls(plain.law(values, like))
             return cls(FAMILIES[family](**_values(given, known, FAMILIES[family].domains, family)))
         family = family or model.form.rate
         check_choice("truth_family", family, model.form.kinetics.rates)
@@ -112,17 +123,44 @@ class LifeCampaign:
     tests: int
     censored_share: float
     censoring: str
+    stress: Any = None  # of each test, under an S-N curve
+
+    @cached_property
+    def _end(self) -> float:
+        """The age that the share of these tests truly outlives."""
+        law = self.truth.law.at_stress(self.stress)
+        ages = np.minimum(law.quantile(1 - self.censored_share)[0], FOREVER)
+        if not np.ptp(ages):
+            return ages[0]
+
+        def excess(log_age: float) -> float:
+            return np.exp(law.log_survival(np.exp([log_age]))).mean() - self.censored_share
+
+        ends = np.log([ages.min(), ages.max()])
+        return np.exp(brentq(excess, *ends)) if excess(ends[1]) < 0 else FOREVER
 
     def __call__(self, rng: np.random.Generator) -> Lifetimes:
-        law = self.truth.law
-        lives = np.sort(law.sample(self.tests, rng)[0])
+        lives = self.truth.law.at_stress(self.stress).sample(self.tests, rng)[0]
+        lives = lives[order := np.argsort(lives)]
         if self.censoring == "time":
-            end = law.quantile(1 - self.censored_share).item() if self.censored_share else np.inf
+            end = self._end if self.censored_share else np.inf
         else:
             survivors = min(math.ceil(self.censored_share * self.tests - 0.5), self.tests - 1)
             end = lives[self.tests - survivors - 1]
+        end, stress = min(end, FOREVER), None if self.stress is None else self.stress[order]
         upper = np.where(lives > end, np.inf, lives)
-        return Lifetimes(np.minimum(lives, end), upper, source=SOURCE)
+        return Lifetimes(np.minimum(lives, end), upper, stress=stress, source=SOURCE)
+
+
+def planned_stresses(like: Lifetimes | None, tests: int) -> Any:
+    """Share the tests among the stresses of `like`, in its proportions."""
+    if like is None or like.stress is None:
+        raise InputError(
+            "Simulated tests of an S-N curve need their stresses. Give stresses, such as "
+            "[100, 140, 200], or real tests to copy them from."
+        )
+    shares = (np.arange(tests) + 0.5) / tests
+    return np.quantile(like.stress, shares, weights=like.count, method="inverted_cdf")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,12 @@ def plugin_law(model: Any, data: Any) -> Any:
     if model.kind != "lifetime":
         return baselines.two_stage(model, data)
     parts = model.parts
-    laws = {f: baselines.maximum_likelihood(data, f, known=parts[f].known) for f in parts}
+    laws = {
+        f: baselines.stress_life_estimate(part, data)
+        if part.curve
+        else baselines.maximum_likelihood(data, f, known=part.known)
+        for f, part in parts.items()
+    }
     if isinstance(model.family, str):
         return laws[model.family]
     scores = [laws[f].log_likelihood(data)[0] @ data.count - len(parts[f].free) for f in parts]
@@ -19,6 +24,8 @@ def plugin_law(model: Any, data: Any) -> Any:
 
 
 def pivotal_law(model: Any, data: Any) -> Any:
+    if model.kind == "lifetime" and model.curve:
+        return baselines.pivotal_stress_life(model, data)
     if model.kind == "lifetime":
         return baselines.pivotal(data, model.family, known=model.known)
     return baselines.pivotal_growth(model, data)

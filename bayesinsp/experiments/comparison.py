@@ -19,7 +19,7 @@ from bayesinsp.core.errors import (
     check_count,
     check_positive,
 )
-from bayesinsp.data import Cracks
+from bayesinsp.data import Cracks, Lifetimes
 from bayesinsp.experiments import campaigns
 from bayesinsp.experiments.campaigns import GrowthCampaign, LifeCampaign, Truth
 from bayesinsp.experiments.classical import plugin_law
@@ -54,6 +54,7 @@ def compare(
     detection: DetectionLaw | None = None,
     minimax: Mapping[str, float | None] | None = None,
     like: Any = None,
+    stresses: Sequence[float] | None = None,
     methods: Sequence[str] | None = None,
     own: Mapping[str, Model | Callable[[Any], Any]] | None = None,
     seed: int | None = None,
@@ -69,6 +70,7 @@ def compare(
     the last two need a `detection` curve. `truth` is a law or a table of parameters. It, `tests`
     and `censored_share` may be lists, and every combination is run. `minimax` is a fleet's approval
     rule (`redesign_below`, `max_inspections`), and `like` is real crack data whose layout to copy.
+    Tests of an S-N curve are shared evenly among `stresses`, or as those of `like` are.
 
     `own` enters further methods by name. Each is a model, which is fitted, or a function of the
     simulated tests that returns a law, a fit, a plan or inspection times. `resume` is a folder in
@@ -76,12 +78,12 @@ def compare(
     """
     _check_models(model, own or {})
     sizes, shares = checked_sweep(model, tests, censored_share, censoring, replications)
-    truths = [Truth.read(model, one, truth_family) for one in _listed("truth", truth)]
+    like = copied_layout(model, like, stresses)
+    truths = [Truth.read(model, one, truth_family, like) for one in _listed("truth", truth)]
     CASES.check(len(truths) * len(shares) * len(sizes), "truth, tests", "Sweep fewer values.")
     count = len(truths) * len(shares) * len(sizes) * replications
     CAMPAIGNS.check(count, "replications", "Ask for fewer, or sweep fewer values.")
     sampler, processes = checked_sampler(seed, chains, draws), worker_count(workers)
-    like = None if like is None else model.coerce(like)
     timed = censoring == "time" and any(shares)
     names = _chosen(methods, planner, minimax, timed, own or {})
     settings = [model, planner, truths, sizes, shares, censoring, detection, minimax, like]
@@ -134,6 +136,20 @@ def checked_sampler(seed: int | None, chains: int, draws: int | None) -> Sampler
         check_count("draws", draws, least=10)
     limits.DRAWS.check(chains * (draws or DRAWS), "draws", "Ask for fewer draws or chains.")
     return Sampler(chains=chains, draws=draws)
+
+
+def copied_layout(model: Model, like: Any, stresses: Sequence[float] | None) -> Any:
+    """Return the tests whose layout the campaigns copy, if there are any."""
+    if stresses is not None:
+        if not getattr(model, "curve", None):
+            raise InputError("stresses are those of tests for an S-N curve. Remove them.")
+        like = Lifetimes(
+            np.ones(len(_listed("stresses", stresses))), stress=stresses, source="stresses"
+        )
+    like = None if like is None else model.coerce(like)
+    if getattr(model, "curve", None):
+        campaigns.planned_stresses(like, 1)
+    return like
 
 
 def _check_models(model: Any, own: Mapping[str, Any]) -> None:
@@ -242,7 +258,8 @@ def _campaign(
     model: Any, truth: Truth, tests: int, share: float, censoring: str, like: Any
 ) -> LifeCampaign | GrowthCampaign:
     if isinstance(model, LifetimeModel):
-        return LifeCampaign(truth, tests, share, censoring)
+        stress = campaigns.planned_stresses(like, tests) if model.curve else None
+        return LifeCampaign(truth, tests, share, censoring, stress)
     return GrowthCampaign(truth, model, campaigns.growth_layout(model, truth, tests, like))
 
 

@@ -16,6 +16,7 @@ from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.likelihoods.censoring import FOREVER, lives_after_entry
 from bayesinsp.likelihoods.readings.simulation import SOURCE
 
 
@@ -25,7 +26,7 @@ def layout(model: Model, like: Any) -> Any:
         return model.coerce(like)
     check_count("like", count := int(like))
     TESTS.check(count, "like", "Ask for fewer.")
-    if isinstance(model, LifetimeModel):
+    if isinstance(model, LifetimeModel) and not model.curve:
         return Lifetimes(np.ones(count))
     if not isinstance(model, GrowthModel):
         raise InputError(
@@ -38,7 +39,8 @@ def layout(model: Model, like: Any) -> Any:
 
 def replica(model: Model, parameters: Mapping[str, float], like: Any, rng: Any) -> Any:
     if isinstance(model, LifetimeModel):
-        return _lives(model.law({k: np.asarray(v) for k, v in parameters.items()}), like, rng)
+        values = {name: np.asarray(value) for name, value in parameters.items()}
+        return _lives(model.law(values, like if model.curve else None), like, rng)
     if isinstance(model, DetectionModel):
         return _trials(model, parameters, like, rng)
     assert isinstance(model, GrowthModel)
@@ -53,14 +55,15 @@ def _lives(law: Any, like: Lifetimes, rng: np.random.Generator) -> Lifetimes:
     limits.ROWS.check(like.units, like.source, "Calibrate on fewer units.")
     rows = np.repeat(np.arange(len(like)), like.count)
     entry, sound, inspected = like.entry[rows], like.last_sound[rows], like.interval[rows]
-    outlived = law.log_survival(entry)[0] + np.log(rng.random(len(rows)))
-    lives = np.maximum(law.quantile(-np.expm1(outlived))[0], np.nextafter(entry, np.inf))
-    longest = like.lower.max() if like.survived.any() else np.inf
+    stress = None if like.stress is None else like.stress[rows]
+    units = Lifetimes(like.lower[rows], like.upper[rows], entry=entry, stress=stress)
+    lives = lives_after_entry(law, units, rng)[0]
+    longest = like.lower.max() if like.survived.any() else FOREVER
     ends = np.select([like.survived[rows], inspected], [sound, like.upper[rows]], longest)
     cases = [lives > ends, inspected & (lives > sound), inspected]
     lower = np.select(cases, [ends, sound, entry], lives)
     upper = np.select(cases, [np.inf, ends, sound], lives)
-    return Lifetimes(lower, upper, entry=entry, source=SOURCE)
+    return Lifetimes(lower, upper, entry=entry, stress=stress, source=SOURCE)
 
 
 def _trials(

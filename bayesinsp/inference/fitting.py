@@ -170,7 +170,7 @@ class Fit(Result):
     def grown_for(self, error: float) -> Fit | None:
         """Return a fit that should bring this relative error to the target, or None to stop."""
         count, length = next(iter(self.chains.values())).shape
-        hierarchical = len(self.samples.values) > len(self.chains)
+        hierarchical = len(self.samples.values) > len(self.chains) or self.specification.dear
         room = (MOST_HIERARCHICAL_DRAWS if hierarchical else MOST_DRAWS) // count - length
         if error <= TARGET_ERROR or room <= 0 or self.diagnostics.max_rhat > 1.1:
             return None

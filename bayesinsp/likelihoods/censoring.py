@@ -3,8 +3,22 @@
 import numpy as np
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.core.errors import InputError
 from bayesinsp.data import Lifetimes
 from bayesinsp.laws.lifetime import LifetimeLaw
+
+FOREVER = 1e300  # the age of a survivor that never fails, in a test with no end
+
+
+def one_sample(tests: Lifetimes) -> Lifetimes:
+    """Refuse lives at several stresses, which no one law describes."""
+    if tests.stress is not None and len(levels := np.unique(tests.stress)) > 1:
+        raise InputError(
+            f"{tests.source} holds lives at {len(levels)} stresses, from {levels[0]:g} to "
+            f'{levels[-1]:g}, which are not one sample. Give a curve, such as "basquin", and the '
+            'load in service; or pool them on purpose with columns = { stress = "none" }.'
+        )
+    return tests
 
 
 def censoring_ages(units: Lifetimes, draws: int, rng: np.random.Generator) -> Array:
@@ -24,17 +38,26 @@ def censoring_ages(units: Lifetimes, draws: int, rng: np.random.Generator) -> Ar
     return np.where(survived, last, np.append(ends, np.inf)[np.searchsorted(hazards[1:], reached)])
 
 
+def lives_after_entry(law: LifetimeLaw, units: Lifetimes, rng: np.random.Generator) -> Array:
+    """Return new lives of units at the same stresses that outlive their entry: (draws, units)."""
+    law = law.at_stress(units.stress)
+    if not units.entry.any():
+        return law.sample(len(units), rng)
+    shares = -np.expm1(
+        np.log1p(-rng.random((law.draws, len(units)))) + law.log_survival(units.entry)
+    )
+    return np.maximum(
+        law.quantile(np.minimum(shares, 1 - 1e-16)), np.nextafter(units.entry, np.inf)
+    )
+
+
 def replicate_lives(law: LifetimeLaw, units: Lifetimes, rng: np.random.Generator) -> Array:
     """Return the last age at which each unit is seen sound, or 0, as (draws, units).
 
     Units that were inspected, and not watched, share their ages of inspection if no interval holds
     another's end. Otherwise each is inspected at the ends of its own interval.
     """
-    shares = rng.random((law.draws, len(units)))
-    if units.entry.any():
-        shares = -np.expm1(np.log1p(-shares) + law.log_survival(units.entry))
-    lives = np.maximum(law.quantile(np.minimum(shares, 1 - 1e-16)), units.entry)
-    lives = np.minimum(lives, censoring_ages(units, law.draws, rng))
+    lives = np.minimum(lives_after_entry(law, units, rng), censoring_ages(units, law.draws, rng))
     if not units.interval.any():
         return lives
     inspected = units.interval | (units.survived & (not units.exact.any()))

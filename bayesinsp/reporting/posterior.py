@@ -14,6 +14,7 @@ from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Chapter, Grid, Labels, Picture, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.lifetime import draw_probability_plot
+from bayesinsp.reporting.stress_life import draw_diagram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,7 +128,9 @@ def _traces(fit: Fit) -> Figure:
 
 @draw.register(Fit)
 def _draw_fit(fit: Fit, axes: Axes, labels: Labels) -> None:
-    if isinstance(fit.data, Lifetimes) and len(fit.data):
+    if isinstance(fit.data, Lifetimes) and len(fit.data) and fit.specification.loaded:
+        draw_diagram(fit.law, fit.specification.load, fit.data, axes)  # type: ignore[attr-defined]
+    elif isinstance(fit.data, Lifetimes) and len(fit.data):
         draw_probability_plot(fit.data, {"bayes": fit.law}, axes, labels)
     elif fit.specification.kind == "growth":
         from bayesinsp.reporting.growth import draw_growth_fit

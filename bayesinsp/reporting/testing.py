@@ -51,7 +51,27 @@ def testing_chapter(value: ValueOfTests, labels: Labels) -> Chapter:
         ),
     ]
     assumption = "Further tests are like the earlier ones, and each runs to its end."
-    return Chapter("The value of more tests", blocks, _headline(value, labels), [assumption])
+    headline = _headline(value, labels)
+    if value.stress is not None:
+        worths = {stress: each.worth for stress, each in value.by_stress.items()}
+        best, error = worths[value.stress]
+        close = [
+            f"{k:g}"
+            for k, (v, e) in worths.items()
+            if k != value.stress and best - v < 2 * np.hypot(e, error)
+        ]
+        headline += f" Test at a stress of {value.stress:g}"
+        headline += (
+            f"; within the Monte Carlo error, {' or '.join(close)} is as good." if close else "."
+        )
+        caption = f"What {counted(value.extra[0], 'more test')} would bring at each stress"
+        cells = [[f"{stress:g}", style.with_error(*worth)] for stress, worth in worths.items()]
+        blocks.insert(
+            0, Grid(caption, ["Stress range", HEADINGS[value.measure]], cells, brief=True)
+        )
+        ending = "failure" if value.run_out is None else f"failure or {value.run_out:,g} cycles"
+        assumption = f"Further tests run at one stress, to {ending}. Their duration has no cost."
+    return Chapter("The value of more tests", blocks, headline, [assumption])
 
 
 def cautions(value: ValueOfTests) -> list[str]:

@@ -19,6 +19,7 @@ class Outcome:
     """What one part of a study adds to the results."""
 
     results: Mapping[str, Any] = field(default_factory=dict)  # its part of results.json
+    entries: dict[str, Any] = field(default_factory=dict)  # of a review, at the top of results.json
     plans: Mapping[str, Any] = field(default_factory=dict)  # the Python results, by method
     skipped: Mapping[str, str] = field(default_factory=dict)  # why a method is absent
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each becomes NAME.csv

@@ -101,7 +101,7 @@ def _results(
     if modelled:
         content["overview"] = overview.to_dict()
     content["diagnostics"] = {**checks.results, **review.results}
-    content |= {name: outcome.results for name, outcome in outcomes.items()}
+    content |= review.entries | {name: outcome.results for name, outcome in outcomes.items()}
     order = sorted(outcomes, key=lambda name: name in ("detection", "life"))  # plans lead
     parts = [*(outcomes[name] for name in order), review, checks]
     return Results(

@@ -1,6 +1,6 @@
 """The PyMC model of censored lives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesinsp.inference.graphs import special
-from bayesinsp.inference.graphs.parameters import Constants, Data, Tensor, coordinate, observe
+from bayesinsp.inference.graphs.parameters import Data, Tensor, coordinate, observe
 
 
 class LocationScale:
@@ -93,23 +93,6 @@ def build(
     terms = {"exact": data["failure_counts"] * law.log_density(data["failures"] - location)}
     for kind, each in (terms | (_censored_terms(law, data, location) if censored else {})).items():
         observe(data, prefix + kind, each)
-
-
-def average(data: Constants, structures: Mapping[str, Any]) -> None:
-    """Build each family under its prefix, and let the likelihood be that of one `family`.
-
-    The others keep their own posteriors as pseudo-priors (Carlin and Chib, 1995), without which
-    their flat priors would be improper. Only the generative model is built so.
-    """
-    for prefix, structure in structures.items():
-        build(data, **structure, prefix=prefix)
-    family = pm.Categorical("family", np.full(len(structures), 1 / len(structures)))
-    logs = data["constant"].sum() - data["log_marginals"]
-    for kind in ("exact", "tail", "interval"):
-        if prefix + kind in data.terms:
-            terms = pt.stack([data.terms.pop(each + kind) for each in structures])
-            data.terms[kind], logs = terms[family], logs + terms.sum(axis=1)
-    pm.Potential("other_families", logs.sum() - logs[family])
 
 
 def _interpolate(table: Tensor, position: Tensor) -> Tensor:

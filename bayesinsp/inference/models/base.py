@@ -57,7 +57,8 @@ class Model(ABC):
     """
 
     kind: ClassVar[str]
-    first_draws: ClassVar[int] = 10_000  # per chain, when the number is not given
+    first_draws = 10_000  # per chain, when the number is not given
+    dear = False  # whether a draw takes so long that fewer are taken for a plan's precision
     tuning: ClassVar[int] = 400
     hidden: tuple[str, ...] = ()  # outputs for `law` and `log_likelihood`, not for users
 

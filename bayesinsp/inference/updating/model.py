@@ -10,12 +10,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.errors import InputError
+from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.data import Findings, Lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values
-from bayesinsp.inference.models.tallies import by_unit, likelihood_data
+from bayesinsp.inference.models.lifetime.tallies import by_unit, likelihood_data
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.inference.sampling import Samples
@@ -53,7 +54,7 @@ class ServiceData:
     def lifetimes(self) -> Lifetimes:
         """The tests and the spells in service as one table, for a lifetime model."""
         served = self.histories.lifetimes()
-        return self.tests.joined(served) if len(self.tests) else served
+        return _unstressed(self.tests).joined(served) if len(self.tests) else served
 
     @cached_property
     def sha256(self) -> str:
@@ -78,14 +79,19 @@ class ServiceData:
         return frame.fillna(dict.fromkeys(frame.select_dtypes(exclude="number"), ""))
 
 
+def _unstressed(tests: Lifetimes) -> Lifetimes:
+    return Lifetimes(tests.lower, tests.upper, tests.count, tests.entry, notes=tests.notes)
+
+
 class ServiceModel(Model):
     """A model of tests, `stated`, with one more likelihood term for each unit's history.
 
     `base` is that model with the `broad` priors, which stand in where no test informs a parameter.
 
-    A growth model also needs the `curve`, `size_sd`, and a `guide`: points near the posterior, at
-    which the likelihood is worked out for an emulator. `misfit` is the scatter of the emulator's
-    error at other draws; unless that is small, every draw is weighted by the exact likelihood.
+    A growth model also needs the detection `curve` and `size_sd`. It, and an S-N curve, need a
+    `guide`: points near the posterior, at which the likelihood is worked out for an emulator.
+    `misfit` is the scatter of the emulator's error at other draws; unless that is small, every draw
+    is weighted by the exact likelihood. A list of S-N families has those weights alone.
     """
 
     kind = "service"
@@ -99,12 +105,18 @@ class ServiceModel(Model):
         guide: Mapping[str, Any] | None = None,
         misfit: float = 0.0,
         tested_sizes: Sequence[float] | None = None,
+        reference_stress: float | None = None,
     ) -> None:
         self.tested_sizes = tested_sizes and tuple(tested_sizes)
         base: Any = copy.copy(stated)
         base = base.over(self.tested_sizes) if self.tested_sizes else base
+        self.reference_stress = reference_stress
+        if reference_stress is not None:
+            base.reference_stress = reference_stress
+        self.pooled = curve is None and not base.loaded  # the findings are further test lives
+        self.listed = not isinstance(getattr(base, "family", ""), str)
         super().__init__(base.domains, prior=stated.prior, known=None, priors=broad)
-        self.stated, self.broad = stated, self.priors
+        self.stated, self.broad, self.dear = stated, self.priors, stated.dear
         base.priors = stated.priors | self.broad
         self.known, self.priors, self.hidden = base.known, base.priors, base.hidden
         self.base, self.curve, self.size_sd, self.misfit = base, curve, size_sd, misfit
@@ -123,14 +135,17 @@ class ServiceModel(Model):
             "guide": {name: draws.tolist() for name, draws in self.guide.items()},
             "misfit": self.misfit,
             "tested_sizes": self.tested_sizes,
-        }
+        } | ({"reference_stress": self.reference_stress} if self.reference_stress else {})
 
     def as_stored(self, names: Collection[str]) -> ServiceModel:
         return self._with(self.stated.as_stored(names), self.guide, self.misfit)
 
+    def with_guide(self, guide: Values) -> ServiceModel:
+        return self._with(self.stated, guide)
+
     def _with(self, stated: Model, guide: Values, misfit: float = 0.0) -> ServiceModel:
         parts = self.curve, self.size_sd, self.broad
-        return ServiceModel(stated, *parts, guide, misfit, self.tested_sizes)
+        return ServiceModel(stated, *parts, guide, misfit, self.tested_sizes, self.reference_stress)
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> ServiceModel:
@@ -152,7 +167,7 @@ class ServiceModel(Model):
     @property
     def exact(self) -> bool:
         """Whether the draws follow the exact likelihood, and not the emulator."""
-        return self.curve is None or self.misfit > GOOD_EMULATOR
+        return self.pooled or self.listed or self.misfit > GOOD_EMULATOR
 
     @property
     def likelihood_error(self) -> float:
@@ -172,31 +187,47 @@ class ServiceModel(Model):
         return self.base.priors_for(data.tests)
 
     def families(self, data: ServiceData) -> dict[str, float]:
-        return self.base.families(data.lifetimes) if self.curve is None else {}
+        if self.pooled or not self.listed:
+            return self.base.families(data.lifetimes) if self.pooled else {}
+        shares = self.base.families(data.tests)
+        each = (
+            {**self.guide, "family": 0 * self.guide["family"] + at} for at in range(len(shares))
+        )
+        logs = [special.logsumexp(self.findings_log_likelihood(values, data)) for values in each]
+        weights = special.softmax(np.log(np.maximum([*shares.values()], 1e-300)) + logs)
+        return dict(zip(shares, weights.tolist(), strict=True))
 
     def program(self, data: ServiceData) -> Program:
-        if self.curve is None:
-            return self.base.program(data.lifetimes)
+        if self.pooled or self.listed:
+            return self.base.program(data.lifetimes if self.pooled else data.tests)
         logged = list(self._logged.items())[: len(self.free)]
-        emulated = self.emulator(data).program(logged, self.curve.scores, self._frame)
+        emulated = self.emulator(data).program(
+            logged, self.curve.scores if self.curve else [], self._frame
+        )
         return self.base.program(data.tests) + emulated
 
     def corrected(self, samples: Samples, data: ServiceData, seed: int) -> Samples:
         """Turn the curve's scores into its draws, and resample each chain by what NUTS left out."""
-        if self.curve is None:
+        if self.pooled:
             return self.base.corrected(samples, data.lifetimes, seed)
-        if not (self.exact or self.curve.scores):
+        names = self.curve.scores if self.curve else ()
+        if not (self.exact or names):
             return samples
-        values = dict(samples.values)
-        scores = [values.pop(name) for name in self.curve.scores]
-        if scores:
+        values = dict(
+            (self.base.corrected(samples, data.tests, seed) if self.listed else samples).values
+        )
+        scores = [values.pop(name) for name in names]
+        if self.curve and scores:
             values |= self.curve.drawn(np.array(scores)) | {SCORES: np.stack(scores, axis=-1)}
-        flat = {name: values[name].ravel() for name in self._logged}
-        points, emulator = self.points(flat), self.emulator(data)
+        flat = {name: values[name].ravel() for name in [*self._logged, *["family"] * self.listed]}
+        points, emulator = (
+            self.points(flat),
+            (lambda _: 0.0) if self.listed else self.emulator(data),
+        )
         moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
         logs = self.findings_log_likelihood(flat, data) if self.exact else emulator(points)
         logs = logs - emulator((self._frame @ moved)[1:].T)
-        index = resampled(logs.reshape(samples.shape), np.random.default_rng(seed))
+        index = resampled(np.reshape(logs, samples.shape), np.random.default_rng(seed))
         rows = np.arange(len(index))[:, None]
         return Samples(
             {name: each[rows, index] for name, each in values.items()},
@@ -209,9 +240,11 @@ class ServiceModel(Model):
 
     def law(self, values: Values, data: ServiceData | None = None) -> Any:
         """Return the law; under a growth model it is paired with the curve's draws in `values`."""
-        if self.curve is None:
+        if self.pooled:
             return self.base.law(values, None if data is None else data.lifetimes)
         law = self.base.law(values, None if data is None else data.tests)
+        if self.curve is None:
+            return law
         return law.with_detection(self.curve.with_values(values), self.curve.digest)
 
     def likelihood(self, law: Any, data: ServiceData) -> Spells:
@@ -222,10 +255,9 @@ class ServiceModel(Model):
 
         With it come the guide's points that are among the draws, and the log likelihood there.
         """
-        assert self.curve is not None
         count, rng = len(values[self.free[0]]), np.random.default_rng(0)
-        picks = rng.integers(self.curve.law.draws, size=count)
-        prior = {name: draws[picks] for name, draws in self.curve.values.items()}
+        picks = rng.integers(self.curve.law.draws if self.curve else 1, size=count)
+        prior = {name: draws[picks] for name, draws in self._curve_values.items()}
         drawn, beyond = guide_points(self.points({**prior, **values}), 64 * len(self._logged) + 32)
         guide = self._values(np.vstack([drawn, beyond]))
         try:
@@ -235,7 +267,7 @@ class ServiceModel(Model):
         guide |= {name: law.parameters[name] for name in self.free}
         terms = self.likelihood(law, data).log_likelihood(law)
         check_possible(data.histories, terms)
-        model = self._with(self.stated, guide)
+        model = self.with_guide(guide)
         logs = terms @ data.histories.counts
         model._emulators[data.sha256] = Emulator.through(self.points(guide), logs)
         return model, drawn, logs[: len(drawn)]
@@ -252,24 +284,26 @@ class ServiceModel(Model):
         return np.column_stack(list(columns))
 
     def _values(self, points: Array) -> dict[str, Array]:
-        assert self.curve is not None
         columns = zip(self._logged.items(), points.T, strict=True)
         values = {name: np.exp(v.clip(-600, 600)) if log else v for (name, log), v in columns}
-        return values | {k: values[k].clip(v.min(), v.max()) for k, v in self.curve.values.items()}
+        return values | {k: values[k].clip(v.min(), v.max()) for k, v in self._curve_values.items()}
+
+    @property
+    def _curve_values(self) -> Values:
+        return self.curve.values if self.curve else {}
 
     @cached_property
     def _logged(self) -> dict[str, bool]:
         """Whether each coordinate is a logarithm. The log rate is linear in the exponent itself."""
-        assert self.curve is not None
-        logged = {k: self.domains[k] is Domain.POSITIVE and k != "exponent" for k in self.free}
-        return logged | {name: bool(v.min() > 0) for name, v in self.curve.values.items()}
+        plain = ("exponent", "fatigue_limit")
+        logged = {k: self.domains[k] is Domain.POSITIVE and k not in plain for k in self.free}
+        return logged | {name: bool(v.min() > 0) for name, v in self._curve_values.items()}
 
     @cached_property
     def _frame(self) -> Array:
         """The map from (1, the law's coordinates, the curve's scores) to (1, all coordinates)."""
-        assert self.curve is not None
         frame, own = np.eye(1 + len(self._logged)), slice(1 + len(self.free), None)
-        if columns := list(self.curve.law.coordinates().values()):
+        if self.curve and (columns := list(self.curve.law.coordinates().values())):
             covariance = np.atleast_2d(np.cov(columns))
             frame[own, own] = np.linalg.cholesky(covariance + 1e-9 * np.diag(np.diag(covariance)))
             frame[own, 0] = np.mean(columns, axis=1)
@@ -280,7 +314,7 @@ class ServiceModel(Model):
         return self.likelihood(law, data).total(law, data.histories.counts)
 
     def _itemised(self, data: ServiceData) -> bool:
-        if self.curve is None:
+        if self.pooled or self.listed:
             return True
         law = self.law(self.guide)
         return self.likelihood(law, data).cost(law) + len(data.findings.units) <= ITEMISED_COST
@@ -315,11 +349,16 @@ class ServiceModel(Model):
 
     def pointwise(self, data: ServiceData) -> dict[str, Any]:
         units = np.flatnonzero(self.observations(data).constants["in_service"])
-        if self.curve is None:
+        if self.listed and not self.pooled:
+            raise NotApplicableError(
+                "Findings enter a list of S-N families by weighting its draws, so no PyMC model "
+                "has this posterior. Fit one family."
+            )
+        if self.pooled:
             owners, spells = data.histories.members.T
             lower, upper = np.array([spell.bounds for spell in data.histories.spells])[spells].T
             used = (lower > 0) | np.isfinite(upper)
-            lives = by_unit(data.tests).joined(Lifetimes(lower[used], upper[used]))
+            lives = _unstressed(by_unit(data.tests)).joined(Lifetimes(lower[used], upper[used]))
             return likelihood_data(lives, np.append(np.arange(units[0]), units[owners[used]]))
         itemised = self._itemised(data)
 

@@ -34,6 +34,7 @@ from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.service.histories import Histories
 
 ROUNDS, ROUND_DRAWS = 6, 500
+LISTED_DRAWS = 4_000  # from which the findings' odds for each family are estimated
 REWEIGHTING_COST, SAMPLING_COST = 2e8, 1e8  # values worked on, over all the draws
 EXACT_SHARE = 0.1  # a value of the exact likelihood is met once a draw, not at every gradient
 FEWEST_EFFECTIVE, LEAST_SHARE = 2_000, 0.1
@@ -124,6 +125,11 @@ def updated(
     """Return the posterior given `data`. `start` is an earlier one, with the same tests."""
     data.histories.check_severities(model.loaded)
     service = ServiceModel(model)
+    if model.kind == "lifetime" and model.curve:
+        data.histories.lifetimes()  # refuses records that no law of lives can give
+        varying = model.setting["scatter"] != "constant" and len(data.tests)
+        reference = next(iter(model.parts.values())).reference_for(data.tests) if varying else None
+        service = ServiceModel(model, reference_stress=reference)
     if model.kind == "growth":
         data.histories.check_inspections(detection, model.form.critical_size, size_sd)
         parts = CurvePrior.of(detection), size_sd, _broad_priors(model, data)
@@ -134,7 +140,7 @@ def updated(
         warnings.simplefilter("ignore", UserWarning)  # the diagnostics carry them
         if reweight and start is not None and (short := _reweighted(start, service, data)):
             return short
-        if service.curve is not None:
+        if not service.pooled:
             short_run: dict[str, Any] = options | {"draws": ROUND_DRAWS, "chains": 2}
             pilot = start or fitting.fit(service.base, data.tests, **short_run)
             service = _emulated(service, data, pilot, short_run)
@@ -172,7 +178,7 @@ def _broad_priors(model: Any, data: ServiceData) -> dict[str, Prior]:
 
 def _affordable(model: ServiceModel, data: ServiceData) -> float:
     """Return how many draws are worth the time."""
-    if model.curve is None:
+    if model.pooled or model.listed:
         return SAMPLING_COST / len(data)
     law = model.law(model.guide)
     exact = model.exact * EXACT_SHARE * model.likelihood(law, data).cost(law)
@@ -183,8 +189,11 @@ def _emulated(
     model: ServiceModel, data: ServiceData, pilot: Fit, options: dict[str, Any]
 ) -> ServiceModel:
     """Fit an emulator at draws of the last short run, until one holds at those of the next."""
+    if model.listed:
+        step = -(-pilot.draws // LISTED_DRAWS)
+        return model.with_guide({name: values[::step] for name, values in pilot.values.items()})
     tried: list[ServiceModel] = []
-    with progress.task("Integrating over each unit's crack"):
+    with progress.task("Integrating over each unit's life"):
         guided = model.guided({name: pilot.values[name] for name in model.free}, data)[0]
         while True:
             tried.append(guided)
@@ -217,7 +226,7 @@ def _reweighted(start: Fit, model: ServiceModel, data: ServiceData) -> ServiceFi
         return None  # the draws hold no curve, or another one's
     if "family" in start.chains:
         return None  # a draw's weight would leave its other families' parameters as they were
-    if model.curve is None:
+    if model.pooled:
         model.program(data)  # refuses data that leave the posterior improper
     laws = [each.law(start.values) for _, each, _ in terms]
     cost = sum(m.likelihood(law, d).cost(law) for law, (_, m, d) in zip(laws, terms, strict=True))
@@ -251,7 +260,7 @@ def _reweighted(start: Fit, model: ServiceModel, data: ServiceData) -> ServiceFi
         ),
         pareto_k=weights.pareto_k,
     )
-    if model.curve is not None:  # further draws need an emulator
+    if not model.pooled:  # further draws need an emulator
         guided = model.guided(result.values, data)[0]
         others = {
             name: values[1 :: -(-result.draws // 97)] for name, values in result.values.items()

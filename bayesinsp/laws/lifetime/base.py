@@ -126,21 +126,30 @@ class LifetimeLaw(LifeLaw):
         """Return the log likelihood of one unit of each row of `tests`, as (draws, rows)."""
         terms = np.empty((self.draws, len(tests)))
         exact, survived, interval = tests.exact, tests.survived, tests.interval
-        terms[:, exact] = self.log_density(tests.lower[exact])
+
+        def at(rows: Any) -> LifetimeLaw:
+            return self.at_stress(None if tests.stress is None else tests.stress[rows])
+
+        if exact.any():
+            terms[:, exact] = at(exact).log_density(tests.lower[exact])
         if survived.any():
-            terms[:, survived] = self.log_survival(tests.lower[survived])
+            terms[:, survived] = at(survived).log_survival(tests.lower[survived])
         if interval.any():
             lower = tests.last_sound[interval]
-            terms[:, interval] = self.log_between(lower, tests.upper[interval])
+            terms[:, interval] = at(interval).log_between(lower, tests.upper[interval])
         if (late := tests.entry > 0).any():
             with np.errstate(invalid="ignore"):
-                terms[:, late] -= self.log_survival(tests.entry[late])
+                terms[:, late] -= at(late).log_survival(tests.entry[late])
             terms[np.isnan(terms)] = -np.inf
         return terms
 
     def at_severity(self, factor: ArrayLike) -> Self:
         """`factor` may hold a severity for each column of the ages that will be asked about."""
         return self if np.all(np.equal(factor, 1)) else super().at_severity(np.nan)
+
+    def at_stress(self, stress: ArrayLike | None) -> Self:
+        """Return the law of tests at these stresses, which only an S-N curve tells apart."""
+        return self
 
     def typical_life(self) -> float:
         return float(np.median(self.thinned(101).quantile(0.5)))

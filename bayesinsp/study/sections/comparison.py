@@ -12,13 +12,13 @@ from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
 from bayesinsp.experiments.campaigns import Truth
-from bayesinsp.experiments.comparison import checked_sweep, compare
+from bayesinsp.experiments.comparison import checked_sweep, compare, copied_layout
 from bayesinsp.experiments.result import Comparison
 from bayesinsp.laws.growth.wander import NOISE
 from bayesinsp.reporting.comparison import comparison_chapter, print_files
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section
-from bayesinsp.study.tables import Count
+from bayesinsp.study.tables import Count, Positive
 
 PLANS = ("schedule", "fleet", "maintenance")
 
@@ -38,6 +38,9 @@ class ComparisonSection(Section):
         description="The true `family` of lives, or the true `rate`, if it is not the model's.",
     )
     tests: Count | list[Count] = Field(description="The numbers of tests in a campaign.")
+    stresses: list[Positive] | None = Field(
+        None, description="For an S-N curve, the stresses that share the tests; else the data's."
+    )
     censored_share: Share | list[Share] = Field(
         0.0, description="The shares of tested units that are still sound when a campaign ends."
     )
@@ -62,8 +65,9 @@ class ComparisonSection(Section):
         if "minimax" in (self.methods or ()) and "fleet" not in context.study.sections:
             raise InputError("methods holds minimax, which needs a [fleet]. Remove it.")
         model: Any = context.specification
+        like = copied_layout(model, self._like(context), self.stresses)
         for truth in self.truth if isinstance(self.truth, list) else [self.truth]:
-            Truth.read(model, truth, self.truth_family)
+            Truth.read(model, truth, self.truth_family, like)
         checked_sweep(model, self.tests, self.censored_share, self.censoring, self.replications)
         study = context.study.to_dict()
         del study["comparison"]["replications"]  # more of them carry on from those done
@@ -106,7 +110,7 @@ class ComparisonSection(Section):
         """Return the real tests to copy the layout of. Readings need their noise in the truth."""
         model: Any = context.specification
         if not isinstance(context.data, Cracks):
-            return context.data if model.kind == "growth" else None
+            return context.data if model.kind == "growth" or model.curve else None
         truths = self.truth if isinstance(self.truth, list) else [self.truth]
         noisy = NOISE.keys() & {*model.known, *model.priors, *(k for t in truths for k in t)}
         return context.data if noisy or {"exponent", "initial_size"} & {*model.free} else None

@@ -227,16 +227,18 @@ def _baselines(context: Context, fit: ServiceFit) -> dict[str, Callable[[], Any]
     def refuse(reason: str) -> Any:
         raise InputError(reason)
 
-    if fit.specification.curve is None:
+    if fit.specification.pooled:
         model: Any = context.specification
         lives = fit.data.lifetimes
         nodes = partial(pivotal_nodes, lives, model.family, known=model.known)
         return {"pivotal": nodes, "plugin": partial(plugin_law, model, lives)}
     reason = context.tested.skipped.get("plugin", "there are no tests to estimate from")
     curve: Any = context.detections.get("plugin", context.detections.get("known"))
-    if "plugin" in context.tested.others and curve is None:
-        reason = "the detection curve has no estimate"
-    usable = "plugin" in context.tested.others and curve is not None
+    usable = "plugin" in context.tested.others
+    if fit.specification.curve is None:
+        curve = None
+    elif usable and curve is None:
+        usable, reason = False, "the detection curve has no estimate"
     return {
         "pivotal": lambda: refuse("findings from service have no exact pivot"),
         "plugin": lambda: most_likely(fit, curve) if usable else refuse(reason),

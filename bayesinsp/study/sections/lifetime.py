@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +14,8 @@ from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.reporting.lifetime import tests_chapter
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import ModelTable, Outcome
+from bayesinsp.study.sections.load import LoadTable
+from bayesinsp.study.sections.stress_life import review_curve
 from bayesinsp.study.settings import DataTable
 from bayesinsp.study.tables import Positive
 
@@ -23,16 +25,35 @@ SIGNIFICANCE = 0.05
 class LifetimeData(DataTable):
     failures: list[Positive] | None = Field(None, description="The ages at failure.")
     survivors: list[Positive] | None = Field(None, description="The ages of units that survived.")
+    failure_stresses: list[Positive] | None = Field(
+        None, description="For an S-N curve, the stress range of each of `failures`."
+    )
+    survivor_stresses: list[Positive] | None = Field(
+        None, description="The same for each of `survivors`, the run-outs."
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self.one_of("file", "dataset", "survivors" if self.failures is None else "failures")
+        stressed = self.failure_stresses is not None or self.survivor_stresses is not None
+        for kind in ("failure", "survivor") if stressed else ():
+            lives, stresses = (len(getattr(self, kind + k) or []) for k in ("s", "_stresses"))
+            if lives != stresses:
+                raise ValueError(
+                    f"there are {lives} {kind}s and {stresses} {kind}_stresses. Give one for each."
+                )
         return self
 
     def load(self, folder: Path) -> Lifetimes:
         if self.file is not None or self.dataset is not None:
             return self.stored(Lifetimes, folder)
-        return Lifetimes.from_failures(self.failures or [], self.survivors or [])
+        tests = Lifetimes.from_failures(self.failures or [], self.survivors or [])
+        stresses = [*(self.failure_stresses or []), *(self.survivor_stresses or [])]
+        return (
+            Lifetimes(tests.lower, tests.upper, stress=stresses, source="[data]")
+            if stresses
+            else tests
+        )
 
 
 class LifetimeTable(ModelTable):
@@ -44,11 +65,26 @@ class LifetimeTable(ModelTable):
         "`lognormal` or `loglogistic` (`log_mean`, `log_sd`). A list is "
         "[averaged](priors-and-diagnostics.md#several-families).",
     )
+    curve: Literal["basquin", "stromeyer", "random_limit"] | None = Field(
+        None,
+        description="The [S-N curve](stress-life.md) of lives at several stresses. Its `intercept` "
+        "and `slope` take the place of the family's first parameter.",
+    )
+    scatter: Literal["constant", "by_stress"] = Field(
+        "constant", description="Whether the curve's scatter changes, with a `scatter_slope`."
+    )
+    reference_stress: Positive | None = Field(
+        None, description="Where such a scatter is stated; by default the tests' geometric mean."
+    )
+    load: LoadTable | None = Field(None, description="The stresses in service, for a `curve`.")
 
     def specification(self, data: Any, folder: Path) -> LifetimeModel:
-        return LifetimeModel(self.family, prior=self.prior, known=self.known, priors=self.priors)
+        keys = self.model_dump(exclude={"kind", "load"})
+        return LifetimeModel(**keys, load=None if self.load is None else self.load.load(folder))
 
     def review(self, context: Context) -> Outcome:
+        if self.curve is not None:
+            return review_curve(context)
         if (fit := context.tested.fit) is None or not len(fit.data):
             return Outcome()
         tests, laws = fit.data, context.tested.laws

@@ -10,7 +10,7 @@ from bayesinsp.decision.preposterior import GROUPS, REPLICATIONS, checked_extra,
 from bayesinsp.reporting.testing import cautions, testing_chapter
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section
-from bayesinsp.study.tables import Count
+from bayesinsp.study.tables import Count, Positive
 
 PLANS = ("fleet", "maintenance", "schedule")
 
@@ -21,6 +21,14 @@ class TestingSection(Section):
     extra: list[Count] = Field(description="The numbers of further tests, such as `[1, 4]`.")
     plan: Literal["fleet", "maintenance", "schedule"] | None = Field(
         None, description="The section whose plan is valued; by default the first of these present."
+    )
+    stresses: list[Positive] | None = Field(
+        None,
+        description="For an S-N curve, the stresses at which a test could run. By default, up to "
+        "five over the tested range, and that of service.",
+    )
+    run_out: Positive | None = Field(
+        None, description="The cycles at which such a test ends; by default the longest run-out's."
     )
     replications: Annotated[int, Field(ge=2 * GROUPS, le=limits.REPLICATIONS.most)] = Field(
         REPLICATIONS, description="The simulated campaigns that are planned, for each number."
@@ -57,12 +65,18 @@ class TestingSection(Section):
             section.planner(),
             None if name == "schedule" else context.law_and_detection("bayes")[1],
             extra=self.extra,
+            stresses=self.stresses,
+            run_out=self.run_out,
             replications=self.replications,
             seed=context.seed,
         )
         table = value.to_frame()
+        results: dict[Any, Any] = {extra: row.dropna().to_dict() for extra, row in table.iterrows()}
+        if value.stress is not None:
+            tried = [{"stress": k, **v.to_frame().iloc[1]} for k, v in value.by_stress.items()]
+            results |= {"stress": value.stress, "run_out": value.run_out, "by_stress": tried}
         return Outcome(
-            results={"bayes": {extra: row.dropna().to_dict() for extra, row in table.iterrows()}},
+            results={"bayes": results},
             plans={"bayes": value},
             tables={"testing": table.reset_index()},
             chapters=[testing_chapter(value, context.labels)],

@@ -18,6 +18,7 @@ from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.scatter import Parametrisation
 from bayesinsp.laws.inspection.detection import LINKS, SCALES
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+from bayesinsp.laws.lifetime.stress_life import CURVES, NOISES, SPREADS
 
 Conversions = Mapping[str, tuple[str, Callable[[float], float]]]  # to a new name and value
 
@@ -36,7 +37,9 @@ class Variant:
 
 def model_variants(model: Model, fit: Fit, data: Any) -> Iterator[Variant]:
     """Known values and priors carry over to another family at the same median and spread."""
-    if isinstance(model, LifetimeModel):
+    if isinstance(model, LifetimeModel) and model.curve:
+        yield from _curves(model)
+    elif isinstance(model, LifetimeModel):
         yield from _families(model, fit)
     elif isinstance(model, GrowthModel):
         yield from _growth_forms(model, fit, data)
@@ -98,6 +101,31 @@ def _families(model: LifetimeModel, fit: Fit) -> Iterator[Variant]:
             continue
         changes = _converted(model, _life_conversions(own, other, typical))
         yield Variant(family, "model", {"family": family, **changes})
+
+
+def _curves(model: LifetimeModel) -> Iterator[Variant]:
+    """Yield the other families, curves and scatter, where what was stated keeps its meaning."""
+    stated = {
+        name.removeprefix("weibull_").removeprefix("lognormal_")
+        for name in (*model.known, *model.priors)
+    }
+    parts, scatter = model.parts, model.setting["scatter"]
+    for family in (family for family in NOISES if family != model.family):
+        if family in parts:
+            yield Variant(family, "model", {"family": family, **_converted(parts[family], {})})
+        elif len(parts) == 1 and "intercept" not in stated:
+            own = next(iter(parts))
+            spread = {
+                SPREADS[own]: _life_conversions(FAMILIES[own], FAMILIES[family], 1.0)[SPREADS[own]]
+            }
+            yield Variant(family, "model", {"family": family, **_converted(parts[own], spread)})
+    if stated <= {*SPREADS.values(), "scatter_slope"}:
+        yield from (
+            Variant(f"{c} curve", "model", {"curve": c}) for c in CURVES if c != model.curve
+        )
+    if "scatter_slope" not in stated:
+        other = "by_stress" if scatter == "constant" else "constant"
+        yield Variant(f"{other} scatter", "model", {"scatter": other, "reference_stress": None})
 
 
 def _life_conversions(

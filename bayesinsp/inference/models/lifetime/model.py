@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import softmax
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import Lifetimes, as_lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
-from bayesinsp.inference.models.conditioning import (
+from bayesinsp.inference.models.lifetime.conditioning import (
     COARSE,
     FINE,
     NEGLIGIBLE,
@@ -22,14 +20,13 @@ from bayesinsp.inference.models.conditioning import (
     log_integral,
     survey,
 )
-from bayesinsp.inference.models.tallies import by_unit, coarsened, likelihood_data
+from bayesinsp.inference.models.lifetime.tallies import by_unit, coarsened, likelihood_data
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
-from bayesinsp.inference.sampling import Samples
 from bayesinsp.laws.base import Domain
-from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw, LogLocationScale
-from bayesinsp.laws.lifetime.averaged import AveragedLaw
-from bayesinsp.likelihoods.censoring import replicate_lives
+from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
+from bayesinsp.laws.loads import Load
+from bayesinsp.likelihoods.censoring import one_sample, replicate_lives
 
 WEAK_PRECISION = (0.3, 30.0)  # central 95% of the inverse spread of log life
 FINE_ROWS = 2_000
@@ -45,6 +42,12 @@ class LifetimeModel(Model):
     A list of families is averaged by their marginal likelihoods, at equal prior odds. Parameters
     are then named as `weibull_shape`; a plain `shape` stands for that of every family that has one.
 
+    With a `curve`, the lives are lognormal or Weibull about an S-N curve, and the fit gives a
+    `StressLifeLaw` under the `load`. `scatter` is "constant" or "by_stress". In the second case the
+    spread's parameter holds at `reference_stress`, by default the geometric mean of the tests'.
+
+    >>> LifetimeModel("lognormal", curve="stromeyer", load={"stress_range": 100}).free
+    ('intercept', 'slope', 'log_sd', 'fatigue_limit')
     >>> LifetimeModel("weibull", known={"shape": 4}).free
     ('scale',)
     >>> LifetimeModel(["weibull", "lognormal"], known={"shape": 4, "log_sd": 0.3}).free
@@ -54,19 +57,41 @@ class LifetimeModel(Model):
     kind = "lifetime"
     hidden: tuple[str, ...] = ("location",)
     family: Any  # a name, or a list of names
+    curve: str | None = None
+    load: Any = None
+    reference_stress: float | None = None
+    _kinds: ClassVar[dict[str, type[LifetimeModel]]] = {}
 
-    def __new__(cls, family: Any = None, *_: Any, **__: Any) -> LifetimeModel:
-        several = cls is LifetimeModel and isinstance(family, list | tuple)
-        return super().__new__(AveragedModel if several else cls)
+    def __init_subclass__(cls, key: str = "") -> None:
+        LifetimeModel._kinds[key] = cls
+
+    def __new__(cls, family: Any = None, *_: Any, **keys: Any) -> LifetimeModel:
+        key = (
+            "list"
+            if isinstance(family, list | tuple)
+            else "curve"
+            if keys.get("curve") is not None
+            else ""
+        )
+        return super().__new__(cls._kinds[key] if key and cls is LifetimeModel else cls)
 
     def __init__(
         self,
         family: str | Sequence[str] = "weibull",
         *,
+        curve: str | None = None,
+        scatter: str = "constant",
+        load: Load | Mapping[str, Any] | None = None,
+        reference_stress: float | None = None,
         prior: str = "weak",
         known: Mapping[str, float] | None = None,
         priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
     ) -> None:
+        if scatter != "constant" or load is not None or reference_stress is not None:
+            raise InputError(
+                "load, scatter and reference_stress belong to an S-N curve. Give a curve, such as "
+                '"basquin", or remove them.'
+            )
         self.family = family
         self._law = _family(family)
         if list(self._law.domains.values())[1:] not in ([], [Domain.POSITIVE]):
@@ -77,18 +102,26 @@ class LifetimeModel(Model):
         self._location, self._spread = self._law.location_name(), self._law.spread_name()
         super().__init__(self._law.domains, prior=prior, known=known, priors=priors)
 
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "LifetimeModel", 1)
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """The arguments that state an S-N curve and its load, if there is one."""
+        return {}
+
     @property
     def parts(self) -> dict[str, LifetimeModel]:
         """The model of each family."""
         return {self.family: self}
 
     def to_dict(self) -> dict[str, Any]:
-        return {"family": self.family, **super().to_dict()}
+        return {"family": self.family, **self.setting, **super().to_dict()}
 
     def coerce(self, data: Any) -> Lifetimes:
         if data is None:
             return Lifetimes([])
-        return data if isinstance(data, Lifetimes) else as_lifetimes(data)
+        return one_sample(data if isinstance(data, Lifetimes) else as_lifetimes(data))
 
     def priors_for(self, data: Any = None) -> dict[str, Prior]:
         defaults = {name: Prior.flat(self.domains[name]) for name in self.free}
@@ -110,6 +143,8 @@ class LifetimeModel(Model):
         """Return one observation per unit, so that leave-one-out leaves out one unit."""
         units = by_unit(data)
         constants = {"upper": units.upper, "entry": units.entry}
+        if units.stress is not None:
+            constants["stress"] = units.stress
         if len(units) < data.units:
             constants["count"] = data.count.astype(np.float64)
         return Observations(
@@ -123,13 +158,13 @@ class LifetimeModel(Model):
 
     def log_likelihood(self, values: Values, data: Lifetimes) -> Array:
         units = by_unit(data)
-        return self.law(values).log_likelihood(units) * units.count
+        return self.law(values, data if self.curve else None).log_likelihood(units) * units.count
 
     def pointwise(self, data: Lifetimes) -> dict[str, Any]:
         return likelihood_data(by_unit(data), np.arange(len(by_unit(data))))
 
     def replicate(self, values: Values, data: Lifetimes, rng: np.random.Generator) -> Array:
-        return replicate_lives(self.law(values), by_unit(data), rng)
+        return replicate_lives(self.law(values, data if self.curve else None), by_unit(data), rng)
 
     def program(self, data: Lifetimes) -> Program:
         priors, tests = self.priors_for(), data.merged()
@@ -183,7 +218,7 @@ class LifetimeModel(Model):
                 f"{tests.source} holds no lives. Give at least one, or plan from priors alone "
                 f"with priors.{flat[0]} = {{ between = [low, high] }}."
             )
-        if self._location not in priors or priors[self._location].proper:
+        if not len(tests) or self._location not in priors or priors[self._location].proper:
             return
         if not tests.failures:
             raise self._ask_for_location("No unit failed, so the data bound life only from below")
@@ -322,108 +357,9 @@ class LifetimeModel(Model):
         return f"{tests.failures} failures are too few to bound the mean life at this shape"
 
 
-class AveragedModel(LifetimeModel):
-    """What `LifetimeModel` makes of a list of families.
-
-    NUTS samples each family's own posterior. A draw holds one of each, and a `family` that is
-    picked by their probabilities. So a family's parameters always have their posterior given it.
-    """
-
-    def __init__(self, family: Sequence[str], *, prior: str = "weak", **stated: Any) -> None:
-        domains = {(f, name): d for f in family for name, d in _family(f).domains.items()}
-        if not 0 < len(set(family)) == len(family):
-            raise InputError(f"family is {family!r}. List at least one family, and each once.")
-        tables: dict[str, Any] = {"known": None, "priors": None}
-        for key, table in stated.items():
-            given = table or {}
-            tables[key] = {f"{f}_{name}": given[name] for f, name in domains if name in given}
-            tables[key] |= {k: v for k, v in given.items() if all(k != n for _, n in domains)}
-        Model.__init__(self, {"_".join(k): d for k, d in domains.items()}, prior=prior, **tables)
-        self.family, self.hidden = list(family), tuple(f"{f}_location" for f in family)
-        self._marginals: dict[str, Array] = {}  # of the last data
-        if not self.free:
-            raise InputError("Every parameter is known. Give one family, or free a parameter.")
-        if len(family) > 1:
-            self._check_flat_priors_cancel()
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("AveragedModel", "LifetimeModel", 1)
-
-    @property
-    def parts(self) -> dict[str, LifetimeModel]:
-        return {
-            f: LifetimeModel(
-                f, prior=self.prior, known=_own(f, self.known), priors=_own(f, self.priors)
-            )
-            for f in self.family
-        }
-
-    def _check_flat_priors_cancel(self) -> None:
-        flat = [name for name, prior in self.priors_for().items() if not prior.proper]
-        remedy = "Give a prior such as priors.{} = {{ between = [low, high] }}"
-        for f, part in self.parts.items():
-            if flat and not (issubclass(part._law, LogLocationScale) and part._spread):
-                raise InputError(
-                    f"Flat priors cancel only between families that give log life a location and a "
-                    f"spread, which the {f} family does not. {remedy.format(flat[0])} for each of "
-                    f"{', '.join(flat)}, or take {f} off the list."
-                )
-        for names in zip(*([f"{f}_{k}" for k in FAMILIES[f].domains] for f in self.family)):  # noqa: B905
-            if 0 < len(vague := [name for name in names if name in flat]) < len(names):
-                raise InputError(
-                    f"The prior on {vague[0]} is flat, but that on "
-                    f"{next(name for name in names if name not in flat)} is not, so the families "
-                    f"cannot be weighed. {remedy.format(vague[0])}, or a known value."
-                )
-
-    def priors_for(self, data: Any = None) -> dict[str, Prior]:
-        parts = self.parts.items()
-        return {f"{f}_{k}": prior for f, part in parts for k, prior in part.priors_for().items()}
-
-    def law(self, values: Values, data: Any = None) -> LifetimeLaw:
-        laws = {f: part.law(_own(f, values), data) for f, part in self.parts.items()}
-        return AveragedLaw(laws, values["family"])
-
-    def program(self, data: Lifetimes) -> Program:
-        parts = {f"{f}_": part.program(data) for f, part in self.parts.items()}
-        structures = {prefix: part.stages[0].structure for prefix, part in parts.items()}
-        named: dict[str, Any] = {
-            field: {p + k: v for p, part in parts.items() for k, v in getattr(part, field).items()}
-            for field in ("data", "start", "outputs")
-        }
-        named["data"]["log_marginals"] = self._log_marginals(data)
-        stage = Stage("bayesinsp.inference.graphs.lifetime:average", {"structures": structures})
-        return Program(stages=(stage,), parts=parts, **named)
-
-    def _log_marginals(self, data: Lifetimes) -> Array:
-        if (found := self._marginals.get(data.sha256)) is None:
-            found = np.array([part._log_marginal(data) for part in self.parts.values()])
-            self._marginals = {data.sha256: found}
-        return found
-
-    def families(self, data: Lifetimes) -> dict[str, float]:
-        return dict(zip(self.family, softmax(self._log_marginals(data)).tolist(), strict=True))
-
-    def corrected(self, samples: Samples, data: Lifetimes, seed: int) -> Samples:
-        shares, rng = list(self.families(data).values()), np.random.default_rng([seed, 2])
-        chosen: Any = rng.choice(len(shares), samples.shape, p=shares)
-        return replace(samples, values={**samples.values, "family": chosen})
-
-    def latents(self, values: Values, data: Any, rng: np.random.Generator) -> Values:
-        """Give draws of the priors a family."""
-        drawn: Any = rng.integers(len(self.family), size=np.shape(values[self.free[0]]))
-        return {"family": values.get("family", drawn)}
-
-
 def _family(name: Any) -> type[LifetimeLaw]:
     check_choice("family", name, FAMILIES)
     return FAMILIES[name]
-
-
-def _own(family: str, named: Mapping[str, Any]) -> dict[str, Any]:
-    """Return one family's entries, under their plain names."""
-    names = {name: f"{family}_{name}" for name in ("location", *FAMILIES[family].domains)}
-    return {name: named[full] for name, full in names.items() if full in named}
 
 
 def _log_range(tests: Lifetimes) -> tuple[float, float]:

@@ -15,7 +15,8 @@ def by_unit(tests: Lifetimes) -> Lifetimes:
     if not len(tests) < tests.units <= 20_000:
         return tests
     rows = np.repeat(np.arange(len(tests)), tests.count)
-    return Lifetimes(tests.lower[rows], tests.upper[rows], None, tests.entry[rows])
+    stress = None if tests.stress is None else tests.stress[rows]
+    return Lifetimes(tests.lower[rows], tests.upper[rows], None, tests.entry[rows], stress=stress)
 
 
 def coarsened(tests: Lifetimes) -> Lifetimes:

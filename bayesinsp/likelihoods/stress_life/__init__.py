@@ -1,0 +1,1 @@
+"""The shape of the likelihood of an S-N curve."""
