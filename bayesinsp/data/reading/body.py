@@ -90,6 +90,8 @@ def body_under(headings: list[str], grid: CellGrid) -> Body:
 
 def _is_summary(label: str) -> bool:
     """Whether a row's label names a statistic, and could hardly be a specimen."""
+    if label[0].isdigit() or (label[1:2].isdigit() and label[0] not in "bB"):  # S1, not B10 life
+        return False
     if _SUMMARY_PHRASE.match(label):
         return True
     name = _UNNUMBERED.match(label)
@@ -173,7 +175,7 @@ class _Collector:
 
     def _reason(self, cells: list[str], started: bool) -> str | None:
         """Say why a row is not data, if it is not."""
-        first = next(filter(None, cells))
+        first = cells[0] or next(filter(None, cells))
         if self.comments and first[0] in "#/-=_:+|`~" and is_comment(cells):
             return "a comment or a ruled line"
         if cells == self.headings:
@@ -232,11 +234,7 @@ class _Collector:
     def _refuse_summaries(self, rows: list[Row]) -> None:
         for number, cells in rows:
             label = next(filter(None, cells))
-            if (
-                not label[0].isdigit()
-                and _is_summary(label)
-                and not any(map(words.is_outcome, cells))
-            ):
+            if _is_summary(label) and not any(map(words.is_outcome, cells)):
                 raise InputError(
                     f"{self.grid.source}, row {number}: {quoted(label)} looks like a statistic "
                     "among the data. Start the row with # to set it aside, or rename it."

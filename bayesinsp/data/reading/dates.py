@@ -63,6 +63,8 @@ def ages_from_dates(table: RoleTable, role: str, as_of: date | str | None = None
     """Give `role` to the days from start to end. A unit with no end is a survivor at `as_of`."""
     found = date_columns(table)
     named = [at for key in ("start", "end") if (at := table.roles.get(key)) is not None]
+    if not found + named:
+        table.refuse(f"no column holds dates, from which to count the days. {_ISO}")
     days = dict(zip(found + named, _days(table, found + named), strict=True))
     table.settle(
         "end", [at for at in found if words.FAILURE_WORDS & {*words.words(table.headings[at])}]

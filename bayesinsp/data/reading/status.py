@@ -115,7 +115,7 @@ def _ask_about(table: RoleTable, at: int) -> NoReturn:
 
 def _distinct(table: RoleTable, at: int, most: int = 12) -> set[str]:
     """Return a column's look-up forms, or nothing if there are too many for statuses."""
-    return set(table.codes(at).values()) if len(set(table.columns[at])) <= most else set()
+    return set(table.codes(at).values()) if table.few(at, most) else set()
 
 
 def _holds_statuses(table: RoleTable, at: int) -> bool:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import count, islice
+from operator import eq
 from typing import Any, NoReturn
 
 import numpy as np
@@ -129,6 +130,12 @@ class RoleTable:
     def is_numeric(self, at: int) -> bool:
         return any(map(numbers.is_number, islice(filter(None, self.columns[at]), 50)))
 
+    def few(self, at: int, most: int = 12) -> set[str]:
+        """Return a column's distinct cells, or nothing if there are more than `most`."""
+        column = self.columns[at]
+        cells = set(column) if len(set(column[: 4 * most])) <= most else set()
+        return cells if len(cells) <= most else set()
+
     def codes(self, at: int) -> dict[str, str]:
         """Return each distinct cell of a column with its look-up form; a missing one has ""."""
         return {
@@ -195,10 +202,10 @@ class RoleTable:
 
     def is_label(self, at: int) -> bool:
         """Whether a column's numbers are names: by its heading, or as they run 1, 2, 3."""
-        cells = set(self.columns[at])
-        if not all(cell.isdecimal() and len(cell) < 16 for cell in cells):
+        cells = set(self.columns[at]) if self.columns[at][0].isdecimal() else {""}
+        if not all(map(str.isdecimal, cells)) or max(map(len, cells)) > 15:
             return False
-        values = [int(cell) for cell in cells]
+        values = list(map(int, cells))
         dense = len(self.rows) > 2 and max(values) - min(values) < 1.5 * len(values)
         return dense or bool(_NUMBERED.search(self.headings[at]))
 
@@ -206,8 +213,7 @@ class RoleTable:
         """Whether a column only numbers the rows."""
         column = self.columns[at]
         return len(column) > 2 and any(
-            all(cell == str(number) for number, cell in enumerate(column, start))
-            for start in (0, 1)
+            all(map(eq, column, map(str, count(start)))) for start in (0, 1)
         )
 
     def names(self, at: int) -> list[str]:

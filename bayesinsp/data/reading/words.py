@@ -165,7 +165,8 @@ def result_in(cell: str) -> str | None:
     >>> result_in("NIL"), result_in("Crack found - repaired"), result_in("No crack, but dented")
     ('clear', 'repaired', None)
     """
-    text = " ".join(re.findall(r"[^\W_]+|\?", cell[:80].lower().replace("n.f.f", "nff")))
+    text = unicodedata.normalize("NFKC", cell[:80]).lower().replace("n.f.f", "nff")
+    text = " ".join(re.findall(r"[^\W_]+|\?", text))
     for result, forms in _RESULTS.items():
         if re.fullmatch(forms.replace(" ", " ?").replace("??", "?"), text):
             return result

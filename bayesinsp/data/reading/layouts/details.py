@@ -25,6 +25,7 @@ def detail_names(
     chosen = [at for at in [table.roles.get("detail")] if at is not None]
     free, sure = [] if "detail" in table.roles else table.free(), results is not None
     mended = (result == "repaired" for result in results) if results else repeat(False)
+    free = [at for at in free if sure or not table.is_numeric(at) or table.is_label(at)]
     visits = list(zip(names, table.columns[time], mended, strict=False)) if free else []
     ages, dates = len(set(visits)), date_columns(table)
     for at in free:
@@ -35,8 +36,7 @@ def detail_names(
         place = plain or (_PLACE.search(heading) and not other)
         if at in dates or (sided and not sure) or not (place or ages < len(names)):
             continue
-        measured = table.is_numeric(at) and not (sure or table.is_label(at))
-        if (other and not sided) or measured or (table.counts_rows(at) and not place):
+        if (other and not sided) or (table.counts_rows(at) and not place):
             continue
         pairs = {(name, cell) for name, cell in zip(names, column, strict=True) if cell}
         if len(pairs) == len({name for name, _ in pairs}):

@@ -64,15 +64,17 @@ def check_conditions(table: RoleTable) -> None:
                 f"{table.label(at)} implies survivors that may have no row. Give each survivor a "
                 "row at the last age that it reached, and remove this column."
             )
-        distinct = set(table.columns[at])
-        cells = {cell.lower() for cell in distinct} if len(distinct) <= 12 else set()
+        cells = {cell.lower() for cell in table.few(at)}
         if (
             len(cells) > 1
             and cells <= words.TIME_UNITS | {"min"}
             and len({c[0] for c in cells}) > 1
         ):
             table.refuse(f"{table.label(at)} holds several units of time. Give all lives in one.")
-        if conditions & set(words.words(table.headings[at])) and len(distinct - {""}) > 1:
+        if (
+            conditions & set(words.words(table.headings[at]))
+            and len({*table.columns[at]} - {""}) > 1
+        ):
             table.caution(
                 f"{table.label(at)} differs between rows, but all lives are taken as one sample."
             )
@@ -87,7 +89,7 @@ def check_groups(table: RoleTable, ages: np.ndarray) -> None:
     ]
     for at in table.free():
         column = table.columns[at]
-        if not 1 < (levels := len(set(column))) <= min(12, len(ages) // 3):
+        if not 1 < (levels := len(table.few(at))) <= len(ages) // 3:
             continue
         if any(
             len(set(zip(column, other, strict=True))) <= max(levels, len(set(other)))

@@ -49,8 +49,8 @@ def read_findings(table: RoleTable) -> Fields:
 
 def _result_columns(table: RoleTable) -> list[int]:
     """Prefer a column that speaks of cracks throughout; "OK" may be said of anything."""
-    cells = {at: set(table.columns[at]) for at in table.free()}
-    worded = [at for at, c in cells.items() if len(c) <= 30 and all(map(words.result_in, c))]
+    cells = {at: table.few(at, 30) for at in table.free()}
+    worded = [at for at, c in cells.items() if c and all(map(words.result_in, c))]
     plain = [at for at in worded if re.search("clear|crack|find|nff", str(cells[at]), re.I)]
     headed = table.candidates("result")
     both = [at for at in plain or worded if at in headed]

@@ -82,7 +82,7 @@ def _find_response(table: RoleTable) -> tuple[str, int]:
 
 
 def _holds_only(table: RoleTable, at: int, allowed: set[str]) -> bool:
-    return len(set(table.columns[at])) <= 12 and set(table.codes(at).values()) <= allowed
+    return bool(table.few(at)) and set(table.codes(at).values()) <= allowed
 
 
 def _counts_misses(table: RoleTable, at: int) -> bool:
@@ -152,7 +152,8 @@ def _stack_inspectors(table: RoleTable) -> None:
         return
     free = [at for at in table.free() if at not in sizes and any(table.columns[at])]
     flags = [at for at in free if _holds_only(table, at, outcomes)]
-    signals = [at for at in free if at in table.unexplained() and not table.is_label(at)]
+    others = [] if flags else table.unexplained()
+    signals = [at for at in free if at in others and not table.is_label(at)]
     for role, columns in (("hit", flags), ("signal", signals)):
         headings = [table.headings[at] for at in columns]
         headed = table.candidates("hit") + table.candidates("result") + table.candidates("signal")
@@ -183,7 +184,7 @@ def _repeats(table: RoleTable, sizes: np.ndarray) -> dict[str, np.ndarray]:
     """Return who made each trial and on which crack, wherever some trials share either."""
     inspector = table.settle("inspector", table.candidates("inspector"))
     for at in table.free() if "inspector" not in table.roles else ():
-        if len(sizes) < 5 * len(set(table.columns[at])):
+        if not table.few(at, min(len(sizes) // 5, 200)):
             continue
         seen: dict[str, list[float]] = {}
         for cell, size in zip(table.columns[at], sizes.tolist(), strict=True):
@@ -215,10 +216,11 @@ def _names_cracks(table: RoleTable, at: int) -> bool:
     named = words.fit(heading, "specimen") or re.match(
         r"(crack|flaw|defect|site|hole|panel)", heading, re.I
     )
-    whole = table.is_label(at) or not table.is_numeric(at) or words.fit(heading, "specimen")
+    whole = words.fit(heading, "specimen") or not table.is_numeric(at) or table.is_label(at)
     tallied = table.roles.get("trials") is not None and re.match("crack|flaw", heading, re.I)
-    repeated = tallied or len(set(column)) < len(column)
-    return bool(whole and (named or not heading) and repeated) and all(column)
+    if not (whole and (named or not heading)):
+        return False
+    return bool(tallied or len(set(column)) < len(column)) and all(column)
 
 
 def _by_size(table: RoleTable, inspectors: list[str], sizes: np.ndarray) -> list[list[int]]:
