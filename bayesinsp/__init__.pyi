@@ -33,6 +33,7 @@ from .planning.in_service import service_plan
 from .planning.life import predictive_life
 from .planning.maintenance import MaintenancePlanner, maintenance_plan
 from .planning.schedule import checking_schedule, reliability_schedule
+from .planning.system import DetailKind, system_plan
 from .reporting.dispatch import plot
 from .study.results import load_results
 from .study.study import Study
@@ -41,6 +42,7 @@ __all__ = [
     "CentreCrack",
     "CrackLaw",
     "Cracks",
+    "DetailKind",
     "DetectionCurve",
     "DetectionLaw",
     "DetectionModel",
@@ -94,6 +96,7 @@ __all__ = [
     "predictive_life",
     "reliability_schedule",
     "service_plan",
+    "system_plan",
     "update",
     "value_of_tests",
 ]

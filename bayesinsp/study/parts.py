@@ -27,6 +27,7 @@ class Outcome:
     chapters: Sequence[Chapter] = ()
     warnings: Sequence[str] = ()
     doubts: Sequence[str] = ()  # warnings that make the results untrusted
+    overrules: Sequence[str] = ()  # earlier sections, whose headlines give way to this one's
 
 
 class Section(Table):

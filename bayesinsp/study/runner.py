@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from bayesinsp.core import cores
@@ -58,6 +59,9 @@ def _run(study: Settings[ModelTable, Section], context: Context) -> Results:
         if not simulated or name in ("detection", "comparison"):
             with prefixed(f"[{name}] "):
                 outcomes[name] = section.run(context)
+            for other in outcomes[name].overrules:
+                silent = [replace(chapter, headline="") for chapter in outcomes[other].chapters]
+                outcomes[other] = replace(outcomes[other], chapters=silent)
     if context.options.sensitivity:
         from bayesinsp.study.sensitivity.analysis import sensitivity
 

@@ -32,6 +32,7 @@ SECTIONS = {
     "schedule": "ScheduleSection",
     "fleet": "FleetSection",
     "maintenance": "MaintenanceSection",
+    "system": "SystemSection",
     "testing": "TestingSection",
     "comparison": "ComparisonSection",
 }

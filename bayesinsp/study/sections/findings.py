@@ -173,7 +173,7 @@ class FindingsSection(Section, FileTable):
                 return schedule.reliability, []
             if (index := context.leading_plan(schedule.planner(), False).reliability) is not None:
                 return index, []
-        for name in ("fleet", "maintenance"):
+        for name in ("fleet", "maintenance", "system"):
             if (limit := getattr(sections.get(name), "max_failure_probability", None)) is not None:
                 return 1 - limit, []
         return STANDARD_RELIABILITY, [
@@ -182,7 +182,12 @@ class FindingsSection(Section, FileTable):
         ]
 
     def _service_life(self, context: Context) -> float | None:
-        keys = (("fleet", "service_life"), ("maintenance", "service_life"), ("schedule", "horizon"))
+        keys = (
+            ("fleet", "service_life"),
+            ("maintenance", "service_life"),
+            ("schedule", "horizon"),
+            ("system", "service_life"),
+        )
         lives = [getattr(context.study.sections.get(name), key, None) for name, key in keys]
         return next((life for life in (self.service_life, *lives) if life is not None), None)
 
