@@ -18,6 +18,7 @@ from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.wander import NOISE
 from bayesinsp.likelihoods.censoring import FOREVER, lives_after_entry
 from bayesinsp.likelihoods.readings.simulation import SOURCE
+from bayesinsp.likelihoods.trials import Trials
 
 
 def layout(model: Model, like: Any) -> Any:
@@ -69,9 +70,13 @@ def _lives(law: Any, like: Lifetimes, rng: np.random.Generator) -> Lifetimes:
 def _trials(
     model: DetectionModel, parameters: Mapping[str, float], like: Detections, rng: Any
 ) -> Detections:
-    form = model.form
-    curve = parameters["location"], parameters["spread"], parameters.get("slope", 1.0)
-    (outcomes,) = form.simulate(form.scaled_size(like.size), rng, *curve)
-    if form.has_signal:
-        return Detections(like.size, signal=outcomes, source=SOURCE)
-    return Detections(like.size, hit=outcomes > 0, source=SOURCE)
+    cracks, threshold = like.cracked(), model.form.decision_threshold
+    x = model.form.scaled_size(cracks.size)
+    trials = Trials(model.form, like, cracks, x, 0 * x, 0 * x)
+    values = {name: np.array([value]) for name, value in parameters.items()}
+    outcomes, blank = np.empty(len(like)), like.size == 0
+    outcomes[~blank] = trials.replicate(rng, **values, **trials.new_effects(1, rng))[0]
+    called = rng.random(blank.sum()) < parameters.get("false_call", 0.0)
+    outcomes[blank] = called if threshold is None else threshold + called * (1 + abs(threshold))
+    given: dict[str, Any] = {"hit" if threshold is None else "signal": outcomes}
+    return Detections(like.size, **given, crack=like.crack, inspector=like.inspector, source=SOURCE)

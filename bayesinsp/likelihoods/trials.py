@@ -166,6 +166,10 @@ class Trials:
         called = called[given.size == 0]
         return int(called.sum()), int((~called).sum())
 
+    def new_effects(self, draws: int, rng: np.random.Generator) -> dict[str, Array]:
+        counts = {f"{role}_effect": index.max() + 1 for role, index in self.groups.items()}
+        return {name: rng.standard_normal((draws, count)) for name, count in counts.items()}
+
     def frame(self, values: Mapping[str, Array]) -> tuple[Any, Any]:
         """Return the shift and the stretch of each trial's z, by the effects among `values`."""
         effects = [

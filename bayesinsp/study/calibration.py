@@ -47,7 +47,7 @@ def _subjects(context: Context) -> list[tuple[Model, Any]]:
     detection: Any = context.study.sections.get("detection")
     if detection is not None and detection.file is not None:
         with prefixed("[detection] "):
-            trials = context.announce("detection", detection.trials(context).data)
+            trials = context.announce("detection", detection.trials(context).given)
             subjects.append(with_fixed_priors(DetectionModel(**detection.form()), trials))
     if not subjects:
         raise InputError(

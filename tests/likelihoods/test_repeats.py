@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import bayesinsp as bi
 from bayesinsp.baselines.detection import fit_trials, stray_misses
+from bayesinsp.experiments.replicas import replica
 from bayesinsp.likelihoods.repeats import conditional, matching
 from bayesinsp.likelihoods.trials import DetectionForm
 
@@ -75,3 +76,13 @@ def test_shared_cracks_and_blank_sites_match_a_plain_importance_sample(tmp_path)
     assert np.isfinite(list(fitted.model.point_logps().values())).all()
     fitted.save(tmp_path / "fit.nc")
     assert bi.load_fit(tmp_path / "fit.nc").data.sha256 == data.sha256
+
+
+def test_simulated_trials_keep_their_cracks_and_their_blank_sites():
+    like = bi.Detections([1] * 4_000 + [0] * 2_000, 0, crack=np.arange(6_000) // 2)
+    truth = {"location": 0.0, "spread": 0.3, "crack_scatter": 1.0, "false_call": 0.1}
+    data = replica(bi.DetectionModel("probit"), truth, like, np.random.default_rng(1))
+    both_missed = int((~data.hit[:4_000].reshape(-1, 2)).all(axis=1).sum())
+    # Two normal scores with a correlation of a half are both negative a third of the time.
+    assert stats.binomtest(both_missed, 2_000, 0.9**2 / 3).pvalue > 0.001
+    assert stats.binomtest(int(data.hit[4_000:].sum()), 2_000, 0.1).pvalue > 0.001

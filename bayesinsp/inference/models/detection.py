@@ -149,8 +149,7 @@ class DetectionModel(Model):
         return self.form.trials(data).replicate(rng, **values)
 
     def latents(self, values: Values, data: Detections, rng: np.random.Generator) -> Values:
-        draws, groups = len(values["location"]), self.form.trials(data).groups
-        return {f"{k}_effect": rng.standard_normal((draws, v.max() + 1)) for k, v in groups.items()}
+        return self.form.trials(data).new_effects(len(values["location"]), rng)
 
 
 def _lognormal(median: float, sigma: float) -> Prior:
