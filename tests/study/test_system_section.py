@@ -69,6 +69,7 @@ def test_bad_input_is_refused_with_its_cause(keys, message):
         study(**keys).run()
 
 
+@pytest.mark.slow
 def test_a_kinds_own_model_changes_only_its_details():
     kinds = [KIND | {"details": 1}, {"name": "b", "details": 2, "model": {"critical_size": 10.0}}]
     none = study(kinds=kinds, needed=None).run()["system"]["known"]["none"]
@@ -86,7 +87,7 @@ def test_findings_say_what_to_do_next_and_lead_the_report(tmp_path):
     assert risks == sorted(risks, reverse=True)
     assert risks[0] == pytest.approx(1)
     assert advice["details"]["b"]["criticality"] == pytest.approx(1)
-    assert results.report.headlines[0].startswith("Repair a")
+    assert results.report.headlines[0].startswith("Repair a now")
     assert bi.plot(results.plans["system"]["known"]).get_ylabel() == "Detail"
 
 

@@ -25,7 +25,7 @@ from bayesinsp.planning.system.worlds import Ranked
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 # The relative errors wanted of the cost and of the failure probability: in many worlds, and in one.
-WANTED = np.array([[TARGET_ERROR, 0.03], [0.0015, 0.02]])
+WANTED = np.array([[TARGET_ERROR, 0.03], [0.0017, 0.02]])
 ROUND = 60_000  # details simulated at once
 MOST_ROUNDS, MOST_WORK, POOL_VALUES = 16, 6e7, 2.5e7
 
@@ -178,7 +178,8 @@ def _judged(ranked: Ranked, policies: list[Any], rng: Any, mapper: Mapper) -> tu
     wanted = (variance[chief] / (allowed**2 + 1e-300)).max()
     tallied = max(min(fatal, len(members) - fatal + 1) for members, fatal in structure.logic)
     most = max(MOST_WORK / (ROUND * structure.steps * (1 + tallied / 20)), 4)
-    rounds += mapper(work, seeds[: max(math.ceil(min(wanted, most)) - 1, 0)])
+    least = 2 if ranked.single else 1  # the few pools of one round say too little of the error
+    rounds += mapper(work, seeds[: max(math.ceil(min(wanted, most)), least) - 1])
     values, mean, variance = (np.mean(part, axis=0) for part in zip(*rounds, strict=True))
     drawn = ranked.draw_error(values)
     return mean, np.sqrt(variance / len(rounds) + drawn**2), drawn

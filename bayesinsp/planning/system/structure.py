@@ -146,6 +146,7 @@ class Structure:
         kinds, wanted = [], [name for name in SHARED if self.correlation.get(name)]
         for kind in self.kinds:
             own = checked_law(kind.law or law, kind.detection or detection, "A structure")
+            own = evenly_weighted(own)
             own = own if kind.severity == 1 else own.at_severity(kind.severity)
             own = own.separated() if {"rate", "stress"} & {*wanted} else own
             if "" in own.score_names and (lost := [n for n in wanted if n not in own.score_names]):
@@ -234,6 +235,11 @@ class Structure:
             else:
                 fallen += (1 - fallen) * tally(failed[members], fatal)[-1]
         return fallen
+
+
+def evenly_weighted(law: CrackLaw) -> CrackLaw:
+    """Return a law whose draws count alike. Laws with the same weights keep the same draws."""
+    return law if law.weights is None else law.thinned(16_384)
 
 
 def tally(chances: Array, most: int, others: Any = None, start: Any = None) -> Array:

@@ -19,7 +19,7 @@ from bayesinsp.laws.growth.nodes import Nodes, lattice
 from bayesinsp.laws.growth.paths import Paths
 from bayesinsp.planning.system.structure import SHARED, Structure
 
-CANDIDATES, MOST_CANDIDATES = 4_096, 16_384  # the worlds from which a few are chosen
+CANDIDATES, MOST_CANDIDATES = 4_096, 65_536  # the worlds from which a few are chosen
 WIDENING = 1.4  # of the common factors, to reach their tails
 FAILING_SHARE = 0.7  # of a pool's paths, which fail within the service life
 EARLINESS = 0.7  # a life's share of them goes as the probability of so short a one, to minus this
@@ -42,8 +42,6 @@ class Worlds:
     def law(self, kind: int, repaired: bool) -> CrackLaw:
         law = self.structure.kinds[kind].law
         rows = self.draws % law.draws
-        if law.weights is not None:
-            rows = np.searchsorted(np.cumsum(law.weights)[:-1], (rows + 0.5) / law.draws)
         return (law.repaired.with_detection(law.detection) if repaired else law).take(rows)
 
     def scores(self, law: CrackLaw, repaired: bool, shifts: Array, count: int) -> tuple[Any, Array]:

@@ -105,7 +105,11 @@ def _headline(plan: SystemPlan, labels: Labels) -> str:
             f"{style.number(abs(saving))} {'less' if saving < 0 else 'more'}."
         )
     due = advice.details["next_inspection"]
-    repair = f"Repair {_names(advice.repair)}." if advice.repair else "Repair nothing now."
+    first = plan.structure.times[(advice.timetable >= 2).argmax(axis=1)]
+    at_once = [name for name in advice.repair if first[due.index.get_loc(name)] <= advice.now]
+    repair = f"Repair {_names(at_once)} now." if at_once else "Repair nothing now."
+    if later := [name for name in advice.repair if name not in at_once]:
+        repair += f" Renew {_names(later)} at {_at(first[due.index.get_loc(later[0])], labels)}."
     if due.isna().all():
         return f"{repair} No further inspection pays."
     names = _names(list(due.index[due == due.min()]))

@@ -11,11 +11,13 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesinsp.core.errors import InputError
+from bayesinsp.core.result import TARGET_ERROR
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.parallel.workers import Lost, share_out, worker_count
 from bayesinsp.planning.system import DetailKind, SystemPlan, system_plan
 from bayesinsp.planning.system.advice import named
-from bayesinsp.planning.system.structure import Structure
+from bayesinsp.planning.system.structure import Structure, evenly_weighted
+from bayesinsp.planning.system.worlds import MOST_CANDIDATES
 from bayesinsp.reporting.style import percent
 from bayesinsp.reporting.system.chapter import cautions, chapter
 from bayesinsp.study.context import Context
@@ -166,6 +168,7 @@ class SystemSection(Section):
         source = _before_findings(context) if records else context
 
         def planner(law: Any, detection: Any) -> SystemPlan:
+            law = evenly_weighted(law)
             options = self.options(context, law) | records
             structure = Structure(**self.options())
             large = sum(structure.counts) * structure.steps >= SHARED_FROM
@@ -173,9 +176,7 @@ class SystemSection(Section):
             mapper = partial(_shared, workers=workers, cluster=context.options.cluster)
             return system_plan(law, detection, **options, seed=context.seed, mapper=mapper)
 
-        plans, skipped = source.plan(
-            planner, detection=True, error=lambda plan, *_: plan.draw_error
-        )
+        plans, skipped = source.plan(planner, detection=True, error=_reducible_error)
         leading = next(iter(plans.values()))
         tables = {
             "system": stacked({method: plan.to_frame() for method, plan in plans.items()}),
@@ -199,6 +200,12 @@ class SystemSection(Section):
             warnings=[*cautions(leading), *notes],
             doubts=[f"Do not trust the structure's plan: {doubt}." for doubt in doubts],
         )
+
+
+def _reducible_error(plan: SystemPlan, *laws: Any) -> float:
+    """More draws than the planner can take are of no use."""
+    room = MOST_CANDIDATES / max(law.draws for law in laws)
+    return min(plan.draw_error, TARGET_ERROR * room**0.5) if room > 1.5 else 0.0
 
 
 def _before_findings(context: Context) -> Context:

@@ -139,6 +139,17 @@ def test_on_a_tiny_problem_the_policy_matches_exhaustive_search(needed, failure_
     assert best < 0.9 * plan.periodic.life_cycle_cost
 
 
+@pytest.mark.slow
+def test_a_weighted_law_counts_each_draw_by_its_weight():
+    known = {"critical_size": 25, "initial_size": 0.1, "log_rate_sd": 0.3}
+    law = bi.GrowthLaw(
+        "exponential", log_rate_mean=[-2.3, -1.5], weights=[0.9, 0.1], exact=True, **known
+    )
+    none = bi.system_plan(law, DETECTION, **TERMS, details=3).none
+    wanted = 1 - law.survival(29, 3)[0]
+    assert abs(none.failure_probability - wanted) < 4 * none.failure_probability_error
+
+
 def test_a_limit_is_met_at_a_higher_cost(plan):
     limit = plan.adaptive.failure_probability / 2
     safer = bi.system_plan(paris(), DETECTION, **SMALL, max_failure_probability=limit).adaptive
