@@ -1,12 +1,23 @@
 """Planning whole structures, beside the marine maintenance example."""
 
+import time
+
 import numpy as np
 
 import bayesinsp as bi
 from bayesinsp.study.examples import FOLDER
-from benchmarks.common import peak_megabytes, show, timed
+from benchmarks.common import peak_megabytes, show
 
 LIVES = 40_000
+
+
+def timed(work, repeats=3):
+    """Return the least processor time of `work`, over all its threads, and its last result."""
+    seconds = []
+    for _ in range(repeats):
+        start, result = time.process_time(), work()
+        seconds.append(time.process_time() - start)
+    return min(seconds), result
 
 
 def planned(details, needed, **changes):

@@ -92,6 +92,7 @@ class KindTable(Table):
             model, own = context and self.specification(context), None
             if context and model and law is not None:
                 own = model.law(law.parameters, context.data)
+                own._set(exact=own.exact or law.exact)
             keys = self.model_dump(exclude={"model", "detection"})
             return DetailKind(**keys, law=own, detection=self.curve())
 
