@@ -154,7 +154,7 @@ def _rules(plan: SystemPlan, work: np.ndarray, labels: Labels) -> Grid:
         ]
         rows.append(
             [
-                _names([structure.labels[d] for d in details], 4),
+                _names([structure.labels[d] for d in details], 30),
                 ", ".join(times) or "never",
                 response,
             ]
