@@ -224,7 +224,12 @@ def fit(
     first = min(draws, _round_length(program, chains))
     with progress.task("Sampling"):
         samples = sample(
-            program, chains=chains, draws=first, tuning=model.tuning, seed=_round_seed(seed, 0)
+            program,
+            chains=chains,
+            draws=first,
+            tuning=model.tuning,
+            seed=_round_seed(seed, 0),
+            acceptance=model.acceptance,
         )
         samples = model.corrected(samples, data, seed)
     result = Fit(

@@ -104,8 +104,9 @@ def _headline(value: ValueOfTests, labels: Labels) -> str:
     if "expected_saving" in after:
         saving = f", for a saving of {style.number(after['expected_saving'])}"
     return (
-        f"On average, {counted(value.extra[0], 'more test')} would {change} from {today[name]:.3g} "
-        f"to {style.with_unit(style.number(after[name]), unit)}{saving}."
+        f"On average, {counted(value.extra[0], 'more test')} would {change} from "
+        f"{style.number(today[name])} to {style.with_unit(style.number(after[name]), unit)}"
+        f"{saving}."
     )
 
 

@@ -56,6 +56,10 @@ def fitted(kind):
     match kind:
         case "lives":
             return bi.fit(bi.LifetimeModel(priors=SCALE), LIVES, **options)
+        case "stresses":
+            tests = bi.Lifetimes([2, 3, 9, 30, 40], [2, 3, 12, 30, np.inf], stress=[9, 9, 7, 5, 4])
+            model = bi.LifetimeModel("lognormal", curve="basquin", load={"stress_range": 6})
+            return bi.fit(model, tests, **options)
         case "summaries":
             return bi.fit(SUMMARIES, {"log_rates": [-8.87, -8.57, -8.25]}, **options)
         case "readings":
@@ -84,7 +88,7 @@ EXACT = ("lives", "summaries", "hits", "lives in service")
 EVERY = kinds(*EXACT, "cracks in service", slow=["signals", "readings", "uncertain curve"])
 
 
-@kinds(*EXACT, slow=["signals", "readings"])
+@kinds(*EXACT, slow=["signals", "readings", "stresses"])
 def test_the_generative_model_has_the_density_that_was_sampled(kind):
     fit, rng = fitted(kind), np.random.default_rng(0)
     program = fit.specification.program(fit.data)

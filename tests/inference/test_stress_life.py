@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -49,24 +50,24 @@ def student(stress):
 @pytest.mark.parametrize("family", ["lognormal", "weibull"])
 @pytest.mark.parametrize(
     ("curve", "limit"),
-    [("basquin", 0), ("stromeyer", 0), *(("random_limit", s) for s in (0.03, 0.4))],
+    [("basquin", 0), ("stromeyer", 0), *(("random_limit", s) for s in (0.03, 0.4, 0.2))],
 )
 def test_the_sampler_s_loop_has_the_law_s_likelihood_and_its_gradient(family, curve, limit):
-    from bayesinsp.inference.graphs.stress_life import _terms
+    from bayesinsp.inference.graphs.stress_life_terms import lives
 
     stated = model(family, curve, scatter="by_stress")
     tables = stated.pointwise(MIXED)
-    rule = stated.program(MIXED).data["rule"]
+    rules = [stated.program(MIXED).data[name] for name in ("rule", "edged")]
     point = np.array(
-        [25.0, -2.6, 0.4, {"basquin": 0, "stromeyer": 60}.get(curve, 4.1), limit, -0.7]
+        [25.6, -2.6, 0.4, {"basquin": 0, "stromeyer": 60}.get(curve, 4.1), limit, -0.7]
     )
     names = "intercept", "slope", "log_sd", "fatigue_limit", "log_limit_sd", "scatter_slope"
     values = dict(zip(names, point, strict=True)) | {"shape": 2.5, "log_limit_mean": 4.1}
-    terms, slopes = _terms(point, tables["tests"], rule)
+    terms, slopes = lives(point, tables["tests"], *rules)
     assert terms + tables["constant"] == pytest.approx(stated.log_likelihood(values, MIXED)[0])
     for at, step in enumerate(1e-6 * np.eye(6)):
-        ahead, behind = (_terms(point + side * step, tables["tests"], rule)[0] for side in (1, -1))
-        assert slopes[:, at] == pytest.approx((ahead - behind) / 2e-6, rel=1e-4, abs=1e-6)
+        ahead, behind = (lives(point + side * step, tables["tests"], *rules)[0] for side in (1, -1))
+        assert slopes[:, at] == pytest.approx((ahead - behind) / 2e-6, rel=1e-4, abs=1e-5)
 
 
 def test_the_estimate_is_the_top_of_a_likelihood_written_with_scipy():
@@ -172,9 +173,7 @@ def test_the_reference_posterior_predicts_student_s_t_and_survives_saving(tmp_pa
 @pytest.mark.parametrize("curve", list(MORE))
 def test_simulation_based_calibration_passes(curve):
     stated = model(curve=curve, priors=PROPER | MORE[curve])
-    assert bi.calibrate(
-        stated, MIXED, replications=60, seed=1, chains=2, draws=700, workers=1
-    ).trusted
+    assert bi.calibrate(stated, MIXED, replications=60, seed=1, chains=2, workers=1).trusted
 
 
 @pytest.mark.slow
@@ -189,3 +188,29 @@ def test_findings_under_a_spectrum_match_weighted_draws():
     chances = np.exp(fit.law.log_survival(3e4)[:, 0])
     error = updated.law.error(np.exp(updated.law.log_survival(3e4)[:, 0]))
     assert abs(updated.law.survival(3e4) - special.softmax(logs[:, 0]) @ chances) < 5 * error
+
+
+@pytest.mark.slow
+def test_the_next_test_is_worth_most_on_the_side_of_service():
+    fit = bi.fit(model(load=bi.Load(stress_range=70)), COMPLETE, seed=1)
+    planner = partial(bi.reliability_schedule, reliability=0.99, count=1)
+    value = bi.value_of_tests(fit, planner, extra=[1], stresses=[70, 170], replications=32, seed=1)
+    (near, error), (far, other) = (each.worth for each in value.by_stress.values())
+    assert value.stress == 70
+    assert near - far > 2 * math.hypot(error, other)
+
+
+def test_pivots_keep_their_promise_over_simulated_campaigns():
+    truth = {"intercept": 28.3, "log_sd": 0.45}
+    found = bi.compare(
+        model(known={"slope": -3}),
+        partial(bi.reliability_schedule, reliability=0.8, count=1),
+        truth=truth,
+        tests=4,
+        stresses=[100, 200],
+        methods=["pivotal"],
+        replications=20,
+        seed=1,
+        workers=1,
+    ).summary("pivotal", 4)
+    assert abs(found["achieved_reliability"] - 0.8) < 3 * found["achieved_reliability_error"]

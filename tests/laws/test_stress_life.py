@@ -69,13 +69,23 @@ def test_lives_under_a_spectrum_match_a_plain_simulation(family, curve, cov, sca
     limit_sd=st.floats(0.002, 0.15),
     stress=st.floats(215, 400),
     share=st.floats(0.001, 0.45),
+    slope=st.floats(-8, -0.3),
 )
-def test_a_random_limit_matches_adaptive_quadrature(family, sd, limit_sd, stress, share):
+def test_a_random_limit_matches_adaptive_quadrature(family, sd, limit_sd, stress, share, slope):
     spread = {"log_sd": sd} if family == "lognormal" else {"shape": 1 / sd}
-    law = law_of(family, "random_limit", {"stress_range": stress}, log_limit_sd=limit_sd, **spread)
+    law = law_of(
+        family,
+        "random_limit",
+        {"stress_range": stress},
+        log_limit_sd=limit_sd,
+        slope=slope,
+        **spread,
+    )
     age, noise = law.quantile(share).item(), stats.norm if family == "lognormal" else stats.gumbel_l
     z = np.linspace(-30, 8, 40_001)
-    limits = np.maximum(stress - np.exp((math.log(age) - 30.3 - sd * z) / -5.1), 1e-300)
+    limits = np.maximum(
+        stress - np.exp(np.minimum(300, (math.log(age) - 30.3 - sd * z) / slope)), 1e-300
+    )
     failed = noise.pdf(z) * stats.norm.cdf(np.log(limits / 214) / limit_sd)
     assert integrate.trapezoid(failed, z) == pytest.approx(share, rel=5e-3)
 

@@ -116,7 +116,8 @@ class ServiceModel(Model):
         self.pooled = curve is None and not base.loaded  # the findings are further test lives
         self.listed = not isinstance(getattr(base, "family", ""), str)
         super().__init__(base.domains, prior=stated.prior, known=None, priors=broad)
-        self.stated, self.broad, self.dear = stated, self.priors, stated.dear
+        self.stated, self.broad = stated, self.priors
+        self.dear, self.acceptance = stated.dear, stated.acceptance
         base.priors = stated.priors | self.broad
         self.known, self.priors, self.hidden = base.known, base.priors, base.hidden
         self.base, self.curve, self.size_sd, self.misfit = base, curve, size_sd, misfit

@@ -13,6 +13,11 @@ from bayesinsp.laws.standard import NORMAL, Standard
 NEVER = 1e9  # stands for the log life under the fatigue limit
 SCORES = 0.6 * np.arange(-10.0, 11.0)  # of the trapezoid rule for a random limit at one stress
 WEIGHTS = special.softmax(-(SCORES**2) / 2)
+# Another rule closes in on the score at which the limit is the stress, from these depths under it.
+FAR, GENTLE = 8.0, 1.5  # the most that this score counts for; the |slope| / sd that it always suits
+_PLACES = 0.7 * np.arange(-10.0, 22.0)
+DEPTHS = np.logaddexp(0, _PLACES)
+WIDTHS = 0.7 * special.expit(_PLACES) / np.where(_PLACES[0] == _PLACES, -np.expm1(-0.7), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,27 +131,30 @@ def random_limit(
     """
     ratio = spread / (np.abs(slope) * sd + 1e-300)
     corner = (np.log(stress / (1 + 1 / ratio)) - mean) / sd
-    by_limit = (slope >= 0) | (
+    by_limit = (slope >= -GENTLE * spread) | (
         corner > (u - intercept - slope * np.log(stress / (1 + ratio))) / spread
     )
     every = np.broadcast_arrays(stress, spread, u - intercept, slope, mean, sd)
     found = np.empty(by_limit.shape)
 
-    def total(law: Standard, z: Array, slopes: Array) -> Array:
+    def total(law: Standard, z: Array, slopes: Array, weights: Array, never: Array) -> Array:
         if kind == "density":
-            return np.log(np.fmax(np.exp(law.log_density(z)) * slopes, 0.0) @ WEIGHTS)
-        failed = _cdf(law, z) @ WEIGHTS
+            return np.log(np.vecdot(np.fmax(np.exp(law.log_density(z)) * slopes, 0.0), weights))
+        failed = np.vecdot(_cdf(law, z), weights)
         logs = np.log(failed) if kind == "cdf" else np.log1p(-failed)
-        if kind == "survival" and (lost := failed > 0.999).any():
-            logs[lost] = np.log(law.survival(z[lost]) @ WEIGHTS)
+        if kind == "survival" and (lost := failed > 0.5).any():
+            weights = np.broadcast_to(weights, z.shape)[lost]
+            logs[lost] = np.log(np.vecdot(law.survival(z[lost]), weights) + never[lost, 0])
         return logs
 
     stress, spread, rest, slope, mean, sd = (each[by_limit][:, None] for each in every)
-    gaps = stress - np.exp(mean + sd * SCORES)
-    z = np.where(gaps > 0, (rest - slope * np.log(gaps)) / spread, -NEVER)
-    found[by_limit] = total(noise, z, 1 / spread)
+    edges = (np.log(stress) - mean) / sd
+    scores = np.minimum(edges, FAR) - DEPTHS
+    z = (rest - slope * np.log(-stress * np.expm1(sd * (scores - edges)))) / spread
+    weights = np.exp(NORMAL.log_density(scores)) * WIDTHS
+    found[by_limit] = total(noise, z, 1 / spread, weights, special.ndtr(-edges))
     stress, spread, rest, slope, mean, sd = (each[~by_limit][:, None] for each in every)
     gaps = np.exp((rest - spread * noise.from_scores(SCORES)) / slope)
     z = np.where(gaps < stress, (np.log(stress - gaps) - mean) / sd, -NEVER)
-    found[~by_limit] = total(NORMAL, z, gaps / ((gaps - stress) * sd * slope))
+    found[~by_limit] = total(NORMAL, z, gaps / ((gaps - stress) * sd * slope), WEIGHTS, 0 * sd)
     return found

@@ -16,7 +16,7 @@ from bayesinsp.core.errors import InputError, check_choice, check_positive, sugg
 from bayesinsp.laws import standard
 from bayesinsp.laws.base import Domain, Law
 from bayesinsp.laws.lifetime.base import LifetimeLaw
-from bayesinsp.laws.lifetime.mixtures import NEVER, SCORES, Mixture, Units, random_limit, under
+from bayesinsp.laws.lifetime.mixtures import DEPTHS, NEVER, Mixture, Units, random_limit, under
 from bayesinsp.laws.loads import Load
 from bayesinsp.laws.loads.cycles import Cycles
 
@@ -176,7 +176,7 @@ class StressLifeLaw(LifetimeLaw):
     @property
     def width(self) -> int:
         if self._one_stress and self.curve == "random_limit":
-            return len(SCORES)
+            return len(DEPTHS)
         ranges = len(self._cycles.ranges)  # under a constant scatter, all ages share their sum
         each = ranges if "scatter_slope" in self._values else 1 + ranges // 16
         return self._nodes[0] * self._nodes[1] * each

@@ -49,7 +49,11 @@ class AveragedModel(LifetimeModel, key="list"):
             first.load,
             first.reference_stress,
         )
-        self.first_draws, self.dear = first.first_draws, first.dear
+        self.first_draws, self.dear, self.acceptance = (
+            first.first_draws,
+            first.dear,
+            first.acceptance,
+        )
         for key, table in (("known", known), ("priors", priors)):
             given = table or {}
             tables[key] = {f"{f}_{name}": given[name] for f, name in domains if name in given}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 from scipy import special
 
 from bayesinsp.core.arrays import Array
@@ -19,7 +20,7 @@ from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.lifetime import FAMILIES
-from bayesinsp.laws.lifetime.mixtures import SCORES, WEIGHTS
+from bayesinsp.laws.lifetime.mixtures import DEPTHS, FAR, GENTLE, SCORES, WEIGHTS, WIDTHS
 from bayesinsp.laws.lifetime.stress_life import NOISES, StressLifeLaw, checked_load, curve_domains
 from bayesinsp.laws.loads import Load
 from bayesinsp.likelihoods.stress_life.chart import Chart, summit, unbounded
@@ -29,6 +30,7 @@ DEFAULTS = {
     "log_limit_sd": Prior("LogNormal", Domain.POSITIVE, {"mu": np.log(0.05), "sigma": 1.5}),
     "scatter_slope": Prior("Normal", Domain.REAL, {"mu": 0.0, "sigma": 3.0}),
 }
+MANY_TESTS, FEW_NODES = 60, 12  # so many keep a random limit where a short rule is accurate
 TAILS, ROUNDS = 5.0, (9, 10, 10, 13)  # of the importance sampler; powers of 2 points
 
 
@@ -57,7 +59,8 @@ class CurveModel(LifetimeModel, key="curve"):
         self.load = checked_load(Load.from_dict(load) if isinstance(load, Mapping) else load)
         self.reference_stress, self._law = reference_stress, FAMILIES[family]
         self._spread, self.dear = self._law.spread_name(), curve == "random_limit"
-        self.first_draws = 2_500 if self.dear else self.first_draws
+        if self.dear:  # the two scatters trade against each other along a bent ridge
+            self.first_draws, self.acceptance = 2_500, 0.95
         if reference_stress is not None:
             check_positive("reference_stress", reference_stress)
             if scatter == "constant":
@@ -139,15 +142,22 @@ class CurveModel(LifetimeModel, key="curve"):
         priors, tests = self.priors_for(data), data.merged()
         self._check_identified(tests, priors)
         chart, table = self._chart(tests, priors), self._table(tests)
-        flags = np.zeros(len(SCORES))
+        scores, weights = (SCORES, WEIGHTS) if len(tests) < MANY_TESTS else hermegauss(FEW_NODES)
+        flags = np.zeros(len(scores))
         flags[:2] = self.family == "weibull", self.curve == "random_limit"
         given: dict[str, Any] = {
             "tests": table[:, np.argsort(table[0], kind="stable")],
-            "rule": np.array([SCORES, WEIGHTS, NOISES[self.family].from_scores(SCORES), flags]),
+            "rule": np.array(
+                [scores, weights / weights.sum(), NOISES[self.family].from_scores(scores), flags]
+            ),
+            "edged": np.array([DEPTHS, WIDTHS, np.resize([FAR, GENTLE], len(DEPTHS))]),
             "anchors": chart.anchors,
             "pulls": chart.pulls,
         }
-        given |= {f"{k}_frame": np.array([v, 0.5]) for k, v in self._starts(chart, priors).items()}
+        starts, mean = self._starts(chart, priors), self.known.get("log_limit_mean", 0.0)
+        if "log_limit_mean" in priors:
+            mean = float(priors["log_limit_mean"].constrained(starts["log_limit_mean"]))
+        given |= {f"{name}_frame": np.array([start, 0.5, mean]) for name, start in starts.items()}
         structure = {
             name: priors[name].structure if name in priors else None for name in self.domains
         }
