@@ -33,15 +33,16 @@ def cautions(
             ranges - (np.quantile(limits, 0.05) if limits.size else 0.0), 1e-9 * ranges
         )
         damages = cycles.counts * (gaps / gaps.max()) ** max(-np.median(slope), 1.0)
-        outside = (ranges < low * (1 - 1e-9)) | (ranges > high * (1 + 1e-9))
+        sides = ranges < low * (1 - 1e-9), ranges > high * (1 + 1e-9)
+        outside = sides[0] | sides[1]
         if (share := damages[outside].sum() / damages.sum()) > SLIGHT * (
             model.load.weibull is not None
         ):
-            worst = ranges[outside][damages[outside].argmax()]
+            worst = " and ".join(f"{ranges[s][damages[s].argmax()]:.4g}" for s in sides if s.any())
             whose = f" at a severity of {severity:g}" * (severity != 1)
             part = f" Such stresses do about {share:.0%} of the damage." * model.load.varying
             notes.append(
-                f"The stress in service{whose}, {worst:.4g}, lies outside those that were tested, "
+                f"The stress in service{whose}, {worst}, lies outside those that were tested, "
                 f"{low:.4g} to {high:.4g}. There the life rests on the curve's form alone, and may "
                 f"be too long.{part}"
             )
