@@ -2,6 +2,7 @@ from . import baselines
 from ._version import __version__
 from .core.errors import InputError, NotApplicableError, TrustWarning
 from .data import Cracks, Detections, Findings, Lifetimes, datasets
+from .data.rates import GrowthRates
 from .data.summaries import Summaries
 from .decision.preposterior import value_of_tests
 from .experiments.calibration import calibrate
@@ -12,9 +13,18 @@ from .inference.models.growth.model import GrowthModel
 from .inference.models.lifetime import LifetimeModel
 from .inference.updating.update import update
 from .laws.growth.base import CrackLaw
-from .laws.growth.geometry import CentreCrack, PowerGeometry, TableGeometry
+from .laws.growth.fracture import Fracture
+from .laws.growth.geometry import (
+    CentreCrack,
+    CompactSpecimen,
+    EdgeCrack,
+    HoleCrack,
+    PowerGeometry,
+    TableGeometry,
+)
 from .laws.growth.law import GrowthLaw
 from .laws.growth.paths import Paths
+from .laws.growth.tables import MasterCurve, RateTable
 from .laws.inspection.detection import (
     DetectionCurve,
     DetectionLaw,
@@ -25,6 +35,7 @@ from .laws.inspection.stated import TableDetection
 from .laws.lifetime import Exponential, Gamma, Loglogistic, Lognormal, Weibull
 from .laws.lifetime.stress_life import StressLifeLaw
 from .laws.loads import Load, SNDesign, Spectrum, WeibullRanges
+from .laws.presets import detection_preset, growth_preset
 from .likelihoods.readings.setup import Specimen
 from .planning.design_curve import design_curve
 from .planning.detection import detection_sizes
@@ -40,6 +51,7 @@ from .study.study import Study
 
 __all__ = [
     "CentreCrack",
+    "CompactSpecimen",
     "CrackLaw",
     "Cracks",
     "DetailKind",
@@ -47,14 +59,18 @@ __all__ = [
     "DetectionLaw",
     "DetectionModel",
     "Detections",
+    "EdgeCrack",
     "Exponential",
     "ExponentialDetection",
     "Findings",
     "Fit",
     "FleetPlanner",
+    "Fracture",
     "Gamma",
     "GrowthLaw",
     "GrowthModel",
+    "GrowthRates",
+    "HoleCrack",
     "InputError",
     "LifetimeModel",
     "Lifetimes",
@@ -62,9 +78,11 @@ __all__ = [
     "Loglogistic",
     "Lognormal",
     "MaintenancePlanner",
+    "MasterCurve",
     "NotApplicableError",
     "Paths",
     "PowerGeometry",
+    "RateTable",
     "Rewards",
     "SNDesign",
     "Specimen",
@@ -85,10 +103,12 @@ __all__ = [
     "compare",
     "datasets",
     "design_curve",
+    "detection_preset",
     "detection_sizes",
     "fit",
     "fleet_chain",
     "fleet_programme",
+    "growth_preset",
     "load_fit",
     "load_results",
     "maintenance_plan",

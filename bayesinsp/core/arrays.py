@@ -25,6 +25,12 @@ def plain_numbers(value: Any) -> Any:
     return value if isinstance(value, str | None) else np.asarray(value, np.float64).tolist()
 
 
+def strictly_rising(values: Array) -> Array:
+    """Return values that do not fall, with each repeated one nudged up."""
+    places = np.arange(len(values))
+    return values * (1 + 1e-9 * (places - np.searchsorted(values, values)))
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Cut `count` rows, of `width` values each, into slices of a bounded size."""
     rows = max(1, BLOCK_VALUES // max(1, width))

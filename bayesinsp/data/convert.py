@@ -4,13 +4,16 @@ import os
 import sys
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from bayesinsp.core.errors import InputError
+from bayesinsp.core.text import printable
 from bayesinsp.data.cracks import Cracks
 from bayesinsp.data.detections import Detections
 from bayesinsp.data.findings import Findings
 from bayesinsp.data.lifetimes import Lifetimes
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.data.records import Records
 
 Kind = TypeVar("Kind", bound=Records)
@@ -64,6 +67,19 @@ def _convert(kind: type[Kind], data: Any) -> Kind:
     return kind.from_frame(frame)
 
 
+def holds_rates(data: Any, **options: Any) -> bool:
+    """Tell whether a file or a table has ΔK and da/dN, and no readings. `options` are `read`'s."""
+    from bayesinsp.data.reading.reader import Reader
+
+    named, place = options.get("columns"), (options.get("sheet"), options.get("encoding"))
+    if not isinstance(data, str | os.PathLike):
+        return hasattr(data, "keys") and {"delta_k", "rate"} <= set(data.keys())
+    if named and named.keys() & {"delta_k", "rate", "time", "size"}:
+        return bool(named.keys() & {"delta_k", "rate"})
+    return Reader("rates", printable(str(data)), None, None, None).fits(Path(data), *place)
+
+
+as_rates = partial(_convert, GrowthRates)
 as_cracks = partial(_convert, Cracks)
 as_detections = partial(_convert, Detections)
 as_findings = partial(_convert, Findings)

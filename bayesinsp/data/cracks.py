@@ -56,6 +56,17 @@ class Cracks(Records):
         if self.stress is not None:
             self._one_each("stress", self.stress, index, "specimen")
 
+    def take(self, rows: np.ndarray, names: ArrayLike | None = None) -> "Cracks":
+        """Return some of the readings, perhaps under other specimens' names."""
+        stress = None if self.stress is None else self.stress[rows]
+        names = self.specimen[rows] if names is None else names
+        return Cracks(names, self.time[rows], self.size[rows], stress=stress)
+
+    def stress_of(self, specimen: int) -> float | None:
+        return (
+            None if self.stress is None else float(self.stress[self.specimen_index == specimen][0])
+        )
+
     def describe(self) -> str:
         return (
             f"{counted(len(self.specimens), 'specimen')}, {counted(len(self), 'reading')}: "

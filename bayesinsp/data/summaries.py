@@ -9,12 +9,16 @@ from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import counted
 from bayesinsp.data.records import Records
 
-COLUMNS = ("log_rates", "log_spans", "log10_c")
+COLUMNS = ("log_rates", "log_spans", "log10_c", "initial_sizes", "ages", "found")
 LARGEST = {"log_rates": 300.0, "log_spans": 6.0, "log10_c": 130.0}  # the antilogs must be numbers
 
 
 class Summaries(Records):
     """Each specimen's ln Q or log10 C, and its ln ln(critical size / initial size).
+
+    `initial_sizes` are the cracks of a teardown. With `ages`, each had its size at that age, and is
+    grown backwards along the curve. Where `found` is false, the site showed no crack, and its size
+    is the least that would have been seen.
 
     A column that was not given is None. With none at all there are no specimens.
 
@@ -25,6 +29,9 @@ class Summaries(Records):
     log_rates: np.ndarray | None
     log_spans: np.ndarray | None
     log10_c: np.ndarray | None
+    initial_sizes: np.ndarray | None = None
+    ages: np.ndarray | None = None
+    found: np.ndarray | None = None
 
     def __init__(
         self,
@@ -32,13 +39,22 @@ class Summaries(Records):
         log_rates: ArrayLike | None = None,
         log_spans: ArrayLike | None = None,
         log10_c: ArrayLike | None = None,
+        initial_sizes: ArrayLike | None = None,
+        ages: ArrayLike | None = None,
+        found: ArrayLike | None = None,
         source: str = "summaries",
         rows: ArrayLike | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         if log_rates is not None and log10_c is not None:
             raise InputError(f"{source}: log_rates and log10_c both give the rate. Keep one.")
-        columns = zip(COLUMNS, (log_rates, log_spans, log10_c), strict=True)
+        if log_spans is not None and initial_sizes is not None:
+            raise InputError(f"{source}: log_spans and initial_sizes say the same. Keep one.")
+        if initial_sizes is None and (ages is not None or found is not None):
+            raise InputError(f"{source}: ages and found describe initial_sizes. Give those too.")
+        columns = zip(
+            COLUMNS, (log_rates, log_spans, log10_c, initial_sizes, ages, found), strict=True
+        )
         given = {name: values for name, values in columns if values is not None}
         self._begin(next(iter(given.values()), ()), source, rows, notes)
         self._store(**dict.fromkeys(COLUMNS))
@@ -47,10 +63,17 @@ class Summaries(Records):
             self._add(name, self._numbers(name, values))
 
     def _add(self, name: str, column: np.ndarray) -> None:
-        self._refuse(
-            ~((column <= LARGEST[name]) & (column >= -LARGEST["log_rates"])),
-            lambda at: f"{name} holds {column[at]:g}. Give the logarithm, as a finite number.",
-        )
+        if name in LARGEST:
+            self._refuse(
+                ~((column <= LARGEST[name]) & (column >= -LARGEST["log_rates"])),
+                lambda at: f"{name} holds {column[at]:g}. Give the logarithm, as a finite number.",
+            )
+        elif name == "found":
+            self._refuse(
+                ~np.isin(column, (0, 1)), lambda _: "found is not true or false. Correct it."
+            )
+        else:
+            self._require_positive(name[:-1].replace("_", " "), column, or_zero=name == "ages")
         self._store(**{name: column})
 
     @property

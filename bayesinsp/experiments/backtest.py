@@ -12,7 +12,6 @@ from scipy import special
 
 from bayesinsp.core import progress
 from bayesinsp.core.errors import NotApplicableError
-from bayesinsp.data import Cracks
 from bayesinsp.inference.fitting import Fit, fit
 from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.likelihoods.readings.arranging import arrange
@@ -84,13 +83,13 @@ def backtest(whole: Fit) -> Backtest:
     folds = -(-len(chosen) // max(1, count // 10))
     with progress.task("Back-testing on the specimens", folds) as advance, progress.listening(None):
         for group in (chosen[fold::folds] for fold in range(folds)):
-            kept = ~np.isin(cracks.specimen_index, group)
-            others = Cracks(cracks.specimen[kept], cracks.time[kept], cracks.size[kept])
+            others = cracks.take(~np.isin(cracks.specimen_index, group))
             with warnings.catch_warnings(action="ignore"):  # it is a short run
                 refit = fit(model, others, seed=whole.seed, chains=2, draws=400)
             for specimen in group:
                 name = cracks.specimens[specimen]
-                rows += [(name, *row) for row in _forecasts(refit, readings, specimen)]
+                found = _forecasts(refit, readings, specimen, cracks.stress_of(specimen))
+                rows += [(name, *row) for row in found]
             advance(1)
     if not rows:
         raise NotApplicableError("no specimen has a reading to forecast from, and a later one")
@@ -98,11 +97,13 @@ def backtest(whole: Fit) -> Backtest:
     return Backtest(pd.DataFrame(rows, columns=columns), -(-len(chosen) // folds))
 
 
-def _forecasts(refit: Fit, readings: Readings, specimen: int) -> Iterator[tuple[float, ...]]:
+def _forecasts(
+    refit: Fit, readings: Readings, specimen: int, stress: float | None
+) -> Iterator[tuple[float, ...]]:
     model: Any = refit.specification
     own = slice(*readings.edges[specimen : specimen + 2])
     times, logs = readings.times[own], readings.log_sizes[own]
-    law = model.setup.tested_law(refit.law.thinned(200), np.exp(logs[0]))
+    law = model.setup.tested_law(refit.law.thinned(200), np.exp(logs[0]), stress)
     law = law.paired(ThresholdDetection(1e-9 * law.critical_size))
     error = model.known.get("reading_sd") or float(np.median(refit.values["reading_sd"]))
     end, last = logs[-1], times[-1]

@@ -16,6 +16,8 @@ from bayesinsp.core.arrays import Array, blocks, frozen
 from bayesinsp.core.batches import batch_edges, jackknife_error, left_out
 from bayesinsp.core.errors import InputError
 
+MAY_VANISH = ("log_rate_sd", "log10_c_sd")  # every unit may grow at one rate
+
 
 class Domain(Enum):
     """The open interval in which a parameter lies."""
@@ -27,7 +29,7 @@ class Domain(Enum):
     def check(self, name: str, values: ArrayLike) -> None:
         low, high = self.value
         array = np.ravel(values)
-        bad = array[~((array > low) & (array < high))]
+        bad = array[~((array > low) & (array < high) | (array == 0) & name.endswith(MAY_VANISH))]
         if bad.size:
             wanted = {"REAL": "", "POSITIVE": " above 0"}.get(self.name, " between -1 and 1")
             if bad[0] == 0 and name.endswith("_sd"):

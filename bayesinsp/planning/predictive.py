@@ -15,6 +15,7 @@ from bayesinsp.laws.base import LifeLaw
 
 LOG_LIMIT = 680.0  # of ages and of cumulative hazards
 PILOT_DRAWS = 500
+LATTICE = 900  # nodes, from which on a law is itself no finer than a sampled one
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-7, 3e-4  # of ln H, before a last halving of the steps
 EXACT_KNOTS, SAMPLED_KNOTS = 1_500, 150
 
@@ -51,9 +52,10 @@ class Predictive:
             high = (wanted > levels[-1]).any() and knots[-1] < LOG_LIMIT
             if not (low or high) or law.exact:
                 break
-        tolerance = EXACT_TOLERANCE if law.exact else SAMPLED_TOLERANCE
+        fine = law.exact and law.width < LATTICE
+        tolerance = EXACT_TOLERANCE if fine else SAMPLED_TOLERANCE
         rough = np.ones(len(knots) - 1, dtype=bool)
-        while rough.any() and len(knots) < (EXACT_KNOTS if law.exact else SAMPLED_KNOTS):
+        while rough.any() and len(knots) < (EXACT_KNOTS if fine else SAMPLED_KNOTS):
             middles = ((knots[:-1] + knots[1:]) / 2)[rough]
             more = _batch_sums(law, fleet_size, middles)
             missed = np.abs(CubicSpline(knots, levels)(middles) - _levels(more)) > tolerance

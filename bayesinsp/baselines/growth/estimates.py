@@ -13,12 +13,16 @@ from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.data import Cracks, Lifetimes
+from bayesinsp.data.rates import GrowthRates
+from bayesinsp.data.summaries import Summaries
 from bayesinsp.laws.growth.bends import OUTER
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import Parametrisation
 from bayesinsp.laws.growth.wander import WANDER
 from bayesinsp.laws.lifetime import LifetimeLaw, Lognormal
 from bayesinsp.laws.standard import NORMAL
+from bayesinsp.likelihoods.readings.rates import RateRows
+from bayesinsp.likelihoods.readings.secants import fitted_form
 from bayesinsp.likelihoods.readings.setup import Setup, Tests, as_tests
 
 TIED = 1e-9  # a spread of logarithms under this is none
@@ -36,17 +40,22 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
 
     The curves share one exponent. The second stage takes the first one's estimates as exact.
     """
-    setup, tests = model.setup, as_tests(data)
+    setup, tests = model.setup, fitted_form(model.setup, as_tests(data))
     setup.check_learnable(tests, model.known)
     _require_informed(model, tests)
     values, form = dict(model.known), setup.form
-    rates: Array | None
-    if isinstance(tests, Cracks):
+    rates: Array | None = None
+    starts: Array | None = None
+    seen = getattr(tests, "found", None)
+    if isinstance(tests, GrowthRates):
+        free = [name for name in (*form.domains, "rate_sd") if name not in values]
+        values = RateRows(form, tests).most_likely(values, free)
+    elif isinstance(tests, Cracks):
         from bayesinsp.likelihoods.readings.curves import fit_curves
 
         curves = fit_curves(setup, tests, model.known)
         values["exponent"], rates = curves.exponent, curves.log_constants
-        readings, starts = curves.reduction.readings, None
+        readings = curves.reduction.readings
         form = replace(form, tested_sizes=readings.form.tested_sizes)
         bends = dict.fromkeys(OUTER, 0.0) | {
             k: v / curves.bend_sd for k, v in readings.bends.items()
@@ -57,14 +66,14 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
             if form.initial == "constant" and "initial_size" not in values:
                 values["initial_size"] = np.exp(np.average(starts, weights=errors**-2.0))
     else:
-        rates, starts = setup.log_constants(tests, model.known), setup.starts(tests)
+        rates, starts = setup.log_constants(tests, model.known), setup.starts(tests, model.known)
     if form.initial == "span" and rates is not None and starts is not None:
         values |= _bivariate(rates, starts, setup, model.known)
     else:
         if rates is not None and form.rate_scatter.domains.keys() - values.keys():
             values = _most_likely(rates, form.rate_scatter.parametrisation, model.known) | values
         if starts is not None and setup.initial.domains.keys() - values.keys():
-            values = _most_likely(starts, setup.initial.parametrisation, model.known) | values
+            values = _most_likely(starts, setup.initial.parametrisation, model.known, seen) | values
     kept = {name: values[name] for name in (*form.domains, *WANDER) if name in values}
     return GrowthLaw.from_form(form, kept)
 
@@ -76,7 +85,7 @@ def pivotal_growth(model: Specification, data: Any) -> GrowthLaw:
     """
     setup, tests, known = model.setup, as_tests(data), model.known
     form, (location, spread) = setup.form, setup.form.rate_scatter.domains
-    if isinstance(tests, Cracks):
+    if not isinstance(tests, Summaries):
         raise NotApplicableError("Rates that are estimated from readings have no exact pivot.")
     _require_informed(model, tests)
     if others := [name for name in form.domains if name not in (*known, location, spread)]:
@@ -124,14 +133,17 @@ def _as_lives(
 
 
 def _most_likely(
-    values: Array, scatter: Parametrisation, known: Mapping[str, float]
+    values: Array, scatter: Parametrisation, known: Mapping[str, float], seen: Any = None
 ) -> dict[str, float]:
+    """Where `seen` is false, the value is an upper bound."""
     lives, family, fixed = _as_lives(values, scatter, known)
+    if seen is not None:
+        lives = Lifetimes(lives.lower * seen, lives.upper, source=lives.source)
     location = fixed.get("log_mean", float(values.mean()))
     spread = fixed.get("log_sd", float(np.sqrt(np.mean((values - location) ** 2))))
     if "log_sd" not in fixed:
         _require_spread(scatter.names[1], spread)
-    if scatter.noise is not NORMAL:  # whose estimates those are
+    if scatter.noise is not NORMAL or seen is not None:  # whose estimates those are
         law = maximum_likelihood(lives, family, known=fixed)
         location, spread = law.log_mean, law.log_sd
     found = zip(scatter.names, (scatter.first, scatter.second), (location, spread), strict=False)

@@ -15,6 +15,7 @@ from scipy import fft, special
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import INITIALS, moments
 from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
@@ -72,7 +73,10 @@ def unknown_means(law: GrowthLaw, unknown: Sequence[str], both_measured: bool) -
 
 def estimated_life(law: GrowthLaw) -> Array:
     """Return the life at the mean log rate, the median initial size and the mean stress."""
-    cohort = replace(law.cohort(), log_stop_size=np.full((1, 1), np.inf))
+    if not isinstance(cohort := law.cohort(), DamageCohort):
+        raise NotApplicableError("the minimax rule needs a rate that only scales a crack's time")
+    if law.form.one_power:
+        cohort = replace(cohort, log_stop_size=np.full((1, 1), np.inf))
     scatter = law.form.rate_scatter
     spread, centre = scatter.location_and_spread(law)[1], moments(scatter.noise)[0]
     lives = cohort.paths(cohort.rate_location + spread * centre).lives

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,7 @@ _KINDS: dict[str, tuple[tuple[str, ...], Callable[..., Fields]]] = {
     "findings": (findings.ROLES, findings.read_findings),
     **curves.KINDS,
 }
+_LARGEST_LOOKED_AT = 3_000_000  # bytes
 
 
 class Reader:
@@ -67,6 +69,18 @@ class Reader:
         check_names(fields["specimen"] if self.kind == "cracks" else fields.get("unit", ()), grid)
         return fields
 
+    def fits(self, path: Path, sheet: str | int | None, encoding: str | None) -> bool:
+        """Tell whether a file's headings name the first two roles, and not a time and a size."""
+        if not path.is_file() or path.stat().st_size > _LARGEST_LOOKED_AT:
+            return False
+        rows = self._grid(_content(path, self.source), sheet, encoding).rows
+
+        def names(cells: list[str], *roles: str) -> bool:
+            return all(any(words.fit(cell, role) == 2 for cell in cells[:50]) for role in roles)
+
+        heads = (cells for _, cells in islice(rows, 30) if names(cells, *self.roles[:2]))
+        return any(not names(cells, "time", "size") for cells in heads)
+
     def frame(self, frame: pd.DataFrame) -> Fields:
         import pandas as pd
 
@@ -84,6 +98,7 @@ class Reader:
     def _sought(self) -> Sought:
         roles = tuple("time" if role == "life" else role for role in self.roles)
         roles = tuple(role for role in roles if role in words.ROLES)
+        roles = tuple(role for role in roles if role != "weight")
         roles += ("specimen",) * (self.kind == "lifetimes")
         return Sought(roles, tuple(self.named.values()), numbered_headings=self.kind == "cracks")
 

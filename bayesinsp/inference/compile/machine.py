@@ -100,6 +100,23 @@ class Call:
         _RECORD(self.code.record)(point.size, self.width, *self._addresses(point, record))
         return np.hstack([*self.log_density(point), record])
 
+    def at_each(self, points: Array, *, record: bool = False) -> Array:
+        """Return the log density, or the outputs, at each row of `points`."""
+        points, size = np.ascontiguousarray(points, dtype=np.float64), self.start.size
+        found, gradient = (
+            np.full((len(points), self.width if record else 1), np.nan),
+            np.empty(size),
+        )
+        first, out, spare, table = self._addresses(points, found, gradient)
+        density, outputs = _DENSITY(self.code.density), _RECORD(self.code.record)
+        for row in range(len(points)):
+            point, result = first + row * 8 * size, out + row * found.strides[0]
+            if record:
+                outputs(size, self.width, point, result, table)
+            else:
+                density(size, point, spare, result, table)
+        return found
+
     def _addresses(self, *arrays: Array) -> list[int]:
         return [array.ctypes.data for array in (*arrays, self.table)]
 

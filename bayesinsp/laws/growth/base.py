@@ -16,6 +16,7 @@ from scipy import special
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_count, check_positive
 from bayesinsp.laws.base import Domain, LifeLaw
+from bayesinsp.laws.growth.fracture import Breaking
 from bayesinsp.laws.growth.nodes import Nodes, sharpness, stepped_axis
 from bayesinsp.laws.growth.paths import Cohort, Paths, SearchedCohort
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -85,6 +86,8 @@ class CrackLaw(LifeLaw):
     detection: DetectionLaw | None = None  # its draw i goes with this law's; see `paired`
     informed: str | None = None  # the digest of the curve that findings turned into `detection`
     doubts: tuple[str, ...] = ()  # about the weights that they gave its draws
+    breaking: Breaking | None = None  # random fracture, which its cohorts include
+    tables: Mapping[str, float] = {}  # the size at which each of its tables ends
     scatter: Scatter
 
     def __init__(
@@ -114,6 +117,10 @@ class CrackLaw(LifeLaw):
 
     def separated(self) -> Self:
         """Return the same law with a score for each cause of scatter, none merged for speed."""
+        return self
+
+    def unbroken(self) -> Self:
+        """Return the law without its `breaking`, for a planner that sums over that itself."""
         return self
 
     @property

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.laws.growth.kernel import Kernel
-from bayesinsp.laws.growth.paths import Cohort, Paths, aligned
+from bayesinsp.laws.growth.kernel import Damage
+from bayesinsp.laws.growth.paths import REACH, Cohort, Paths, aligned
 from bayesinsp.laws.growth.stress import StressedNoise
 from bayesinsp.laws.standard import Standard
 
@@ -19,7 +19,7 @@ from bayesinsp.laws.standard import Standard
 class DamageCohort(Cohort):
     """ln Q = rate_location + rate_spread * noise. Fields broadcast to (draws, units)."""
 
-    kernel: Kernel
+    kernel: Damage
     log_initial_size: Array
     log_failure_size: Array  # the critical size, or less where the toughness is reached first
     log_stop_size: Array  # where growth stops under the threshold; infinite if it never does
@@ -72,7 +72,9 @@ class DamageCohort(Cohort):
         rates = np.exp(paces.clip(-600, 600))
         with np.errstate(over="ignore"):
             return Paths(
-                span / rates, lambda ages: self.size_after(rates * aligned(ages, rates)[0])
+                span / rates,
+                lambda ages: self.size_after(rates * aligned(ages, rates)[0]),
+                lambda sizes: self.damage_to(sizes) / rates[..., None],
             )
 
     def pace_to(self, sizes: ArrayLike, ages: ArrayLike) -> Array:
@@ -92,3 +94,37 @@ class DamageCohort(Cohort):
     def log_density(self, paces: ArrayLike) -> Array:
         paces, location, spread = aligned(paces, self.rate_location, self.rate_spread)
         return self.noise.log_density((paces - location) / spread) - np.log(spread)
+
+
+@dataclass(frozen=True, eq=False)
+class StartCohort(Cohort):
+    """A fast path: cracks that run along one curve at one rate, and whose pace is their start.
+
+    ln(initial size) = location + spread * noise, and the pace is the normal score of that noise.
+    """
+
+    curve: DamageCohort
+    location: Array
+    spread: Array
+    noise: Standard
+
+    @property
+    def size_range(self) -> tuple[Array, Array]:  # type: ignore[override]
+        return self.paths(-REACH).size_at(0.0), self.curve.size_range[1]
+
+    def paths(self, paces: ArrayLike) -> Paths:
+        paces, location, spread = aligned(paces, self.location, self.spread)
+        starts = location + spread * self.noise.from_scores(paces.clip(-REACH, REACH))
+        end = aligned(self.curve.log_failure_size, starts)[0]
+        started = replace(self.curve, log_initial_size=starts, log_failure_size=end)
+        return started.paths(self.curve.rate_location)
+
+    def pace_to(self, sizes: ArrayLike, ages: ArrayLike) -> Array:
+        curve = self.curve
+        sizes, ages, end, log_rate, location, spread = aligned(
+            sizes, ages, curve.log_failure_size, curve.rate_location, self.location, self.spread
+        )
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            damages = curve.kernel.damage(np.minimum(np.log(sizes), end)) - np.exp(log_rate) * ages
+            values = (curve.kernel.log_size(damages) - location) / spread
+        return self.noise.to_scores(np.fmax(values, -50.0).clip(max=50.0)).clip(-REACH, REACH)

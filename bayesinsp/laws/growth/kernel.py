@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,6 +96,14 @@ class Drive:
         return found
 
 
+class Damage(Protocol):
+    """The integral of da / g(a) at each ln a, from any origin; and its inverse."""
+
+    def damage(self, log_sizes: Array) -> Array: ...
+
+    def log_size(self, damages: Array) -> Array: ...
+
+
 class Kernel:
     """Damage at a size and size at a damage, for one exponent or one per draw.
 
@@ -138,14 +146,19 @@ class Kernel:
 
     def _segment(self, rows: Any, damages: Array) -> Any:
         draws, segments = self._tops.shape
-        if segments == 1:
-            return 0
-        if draws == 1:
+        if draws == 1 and segments > 1:
             return np.searchsorted(self._tops[0, :-1], damages)
-        low = np.zeros(np.broadcast_shapes(rows.shape, damages.shape), dtype=np.intp)
-        high = low + segments - 1
-        for _ in range((segments - 1).bit_length()):
-            middle = (low + high) // 2
-            beyond = (self._tops[rows, middle] < damages) & (middle < high)
-            low, high = np.where(beyond, middle + 1, low), np.where(beyond, high, middle)
-        return low
+        return first_reaching(self._tops, rows, damages)
+
+
+def first_reaching(table: Array, rows: Any, values: Array) -> Any:
+    """Return the first column, or else the last, at which each rising row reaches its value."""
+    if (columns := table.shape[1]) == 1:
+        return 0
+    low = np.zeros(np.broadcast_shapes(rows.shape, values.shape), dtype=np.intp)
+    high = low + columns - 1
+    for _ in range((columns - 1).bit_length()):
+        middle = (low + high) // 2
+        beyond = (table[rows, middle] < values) & (middle < high)
+        low, high = np.where(beyond, middle + 1, low), np.where(beyond, high, middle)
+    return low

@@ -1,4 +1,4 @@
-"""The laws da/dt = Q g(a), with scatter between units."""
+"""The built-in laws of growth, with scatter between units."""
 
 from __future__ import annotations
 
@@ -12,32 +12,40 @@ from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, suggest
-from bayesinsp.laws.base import Domain, read_parameters
+from bayesinsp.laws.base import MAY_VANISH, Domain, read_parameters
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.growth.bends import BENDS
-from bayesinsp.laws.growth.cohort import DamageCohort
+from bayesinsp.laws.growth.cohort import DamageCohort, StartCohort
 from bayesinsp.laws.growth.form import KINETICS, GrowthForm
+from bayesinsp.laws.growth.fracture import Breaking, FracturedCohort
 from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.kernel import Kernel
-from bayesinsp.laws.growth.paths import Cohort, Paths
+from bayesinsp.laws.growth.paths import Cohort, Paths, SearchedCohort
 from bayesinsp.laws.growth.scatter import INITIALS
+from bayesinsp.laws.growth.staged import LOWER, SCORES, StagedCohort
 from bayesinsp.laws.growth.stress import StressedNoise
+from bayesinsp.laws.growth.summed import Summed, intensity_grid, log_growth
 from bayesinsp.laws.growth.wander import WANDER, WAVES, WanderingCohort
 from bayesinsp.laws.loads import Load
 
 BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
+LEAST_SPREAD = 1e-4  # of ln Q, which stands for none where nothing else scatters
 
 
 class GrowthLaw(CrackLaw):
-    """Crack growth da/dt = Q g(a), where Q and the initial size scatter between units.
+    """Crack growth whose rate and initial size scatter between units.
 
-    `law` is "exponential" (g = a), "power" (g = a ** exponent) or "paris", which also takes a
-    `geometry` and a `load`. The other keywords are the parameters, named as in a study file; their
-    names settle how the rate and the initial size scatter. Life ends at `critical_size`.
+    `law` is "exponential" (da/dt = Q a), "power" (Q a ** exponent) or "master_curve"; or, with a
+    `geometry` and a `load`, "paris", "two_stage" or "table". Life ends at `critical_size`.
+
+    The other keywords are named as in a study file. `rates` is a `RateTable`, `master_curve` a
+    `MasterCurve` and `fracture` a `Fracture`, or a mapping of the arguments of each; `repair` maps
+    initial-size parameters to those of a repair's flaw. The rest are the parameters, whose names
+    settle how the rate and the initial size scatter.
 
     With `wander_sd`, and perhaps `wander_length`, each crack wanders about its curve on the way.
     `tested_sizes` are the least and the greatest size to which these refer; by default, each
-    crack's own. "master_curve", which is learned by a `GrowthModel`, needs them too.
+    crack's own. A master curve that a `GrowthModel` has learned needs them too.
 
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)
@@ -46,7 +54,7 @@ class GrowthLaw(CrackLaw):
     """
 
     form: GrowthForm
-    _stressed: bool  # the stress has a score of its own
+    _score_names: tuple[str, ...]
 
     def __init__(
         self,
@@ -56,6 +64,10 @@ class GrowthLaw(CrackLaw):
         geometry: Geometry | None = None,
         load: Load | None = None,
         tested_sizes: tuple[float, float] | None = None,
+        rates: Any = None,
+        master_curve: Any = None,
+        fracture: Any = None,
+        repair: Mapping[str, float] | None = None,
         weights: ArrayLike | None = None,
         exact: bool = False,
         **parameters: ArrayLike,
@@ -69,6 +81,10 @@ class GrowthLaw(CrackLaw):
             geometry=geometry,
             load=load,
             tested_sizes=tested_sizes,
+            rates=rates,
+            master_curve=master_curve,
+            fracture=fracture,
+            repair=repair,
         )
         self._start(form, parameters, weights=weights, exact=exact)
 
@@ -102,11 +118,9 @@ class GrowthLaw(CrackLaw):
         self,
         form: GrowthForm,
         parameters: Mapping[str, ArrayLike],
-        separate: bool = False,
+        names: tuple[str, ...] | None = None,
         **options: Any,
     ) -> None:
-        load = form.load
-        self._set(_stressed=_stress_decides(load) or bool(separate and load and load.stress_cov))
         wander = WANDER[: 1 + (WANDER[1] in parameters)] if parameters.keys() & WANDER else ()
         domains, waves = form.domains | dict.fromkeys(wander, Domain.POSITIVE), WAVES * bool(wander)
         for name in sorted(parameters.keys() - domains.keys()):
@@ -114,11 +128,11 @@ class GrowthLaw(CrackLaw):
         if missing := [name for name in domains if name not in parameters]:
             raise InputError(f"This growth law also needs {', '.join(missing)}. Give a value.")
         self._set(form=form, waves=waves, tested_sizes=form.tested_sizes, _kept={}, _bins=[])
-        self._set(_knots=len(form.bent({}).knots))
+        self._set(_score_names=names or _score_names(form, parameters, waves))
         super().__init__(
             parameters,
             critical_size=form.critical_size,
-            dimensions=1 + (form.initial != "constant") + self._stressed + waves,
+            dimensions=len(self._score_names),
             domains=domains,
             **options,
         )
@@ -126,22 +140,41 @@ class GrowthLaw(CrackLaw):
             law._values.setdefault("exponent", np.ones(()))
         if form.initial == "constant":
             form.check_start(self.column("initial_size").min())
+        median = INITIALS[form.initial].log_size(self, np.zeros((1, 1)), np.log(form.critical_size))
+        if np.ptp(median) == 0:
+            form.check_size(float(np.exp(median.flat[0])), "The initial size")
 
     @property
     def overhead(self) -> int:
-        return self._knots if any(values.ndim for values in self._curve) else 1
+        if not any(values.ndim for values in self._curve):
+            return 1
+        cycles = len(self.form.load.cycles.ranges) if self.form.load else 0
+        if self.form.one_power:
+            return cycles + len(self.form.bent({}).knots)
+        return cycles + 300 * (len(SCORES) if self.form.kinetics.further else 1)
 
     @property
     def _curve(self) -> list[Array]:
-        return [
-            self._values[name] for name in ("exponent", "bend_sd", *BENDS) if name in self._values
-        ]
+        """The parameters that shape the curve."""
+        staged = (*LOWER, *self.form.rate_scatter.domains) if self.form.kinetics.further else ()
+        names = ("exponent", "bend_sd", *BENDS, *staged)
+        return [self._values[name] for name in names if name in self._values]
 
     @property
-    def kernel(self) -> Kernel:
-        curve = self._curve
+    def kernel(self) -> Any:
+        """The damage of the curve; or, where it is a sum over cycles, that sum at each score."""
+        curve, form = self._curve, self.form
         if not self._kept or any(map(operator.is_not, curve, self._kept["curve"])):
-            kernel = Kernel(self.form.bent(self._values), self.column("exponent"))
+            if form.load is None or form.one_power:
+                exponent = self.column("exponent")
+                kernel: Any = form.master_curve or Kernel(form.bent(self._values), exponent)
+            else:
+                grid = intensity_grid(form.load, form.drive)
+                logs = log_growth(
+                    form.kinetics.lines(self), form.load.cycles, form.load.threshold, grid
+                )
+                rows = logs.swapaxes(0, 1) if logs.ndim > 2 else [logs]
+                kernel = [Summed(form.drive, grid, row) for row in rows]
             self._set(_kept={"curve": curve, "kernel": kernel})
         return self._kept["kernel"]
 
@@ -151,89 +184,158 @@ class GrowthLaw(CrackLaw):
 
     @property
     def score_names(self) -> tuple[str, ...]:
-        names = ["initial_size"] * (self.form.initial != "constant") + ["stress"] * self._stressed
-        return (*names, *["wander"] * self.waves, "rate")
+        return self._score_names
+
+    @property
+    def breaking(self) -> Breaking | None:  # type: ignore[override]
+        return self.form.breaking
+
+    @property
+    def tables(self) -> Mapping[str, float]:  # type: ignore[override]
+        curve, fracture = self.form.master_curve, self.form.fracture
+        ends = {"master_curve": curve.sizes[-1]} if curve else {}
+        if fracture and fracture.intensity:
+            ends["fracture.intensity"] = fracture.intensity["sizes"][-1]
+        return ends
 
     def separated(self) -> Self:
-        return self._with(self.form, separate=True)
+        names = _score_names(self.form, self._values, self.waves, separate=True)
+        return self._with(self.form, names=names)
+
+    def unbroken(self) -> Self:
+        return self._with(replace(self.form, fracture=None)) if self.form.fracture else self
+
+    @property
+    def repaired(self) -> Self:
+        if self.form.repair is None:
+            return self
+        kept = {
+            k: v for k, v in self.parameters.items() if k in (*self.form.repaired.domains, *WANDER)
+        }
+        return self._with(self.form.repaired, kept | dict(self.form.repair), self._score_names)
 
     def at_severity(self, factor: float) -> Self:
-        if self.form.load is None or factor == 1:
+        form = self.form
+        if form.load is None or factor == 1:
             return super().at_severity(factor)
-        return self._with(replace(self.form, load=self.form.load.scaled(factor)))
+        fracture = form.fracture and form.fracture.scaled(factor)
+        scaled = replace(form, load=form.load.scaled(factor), fracture=fracture)
+        return self._with(scaled, names=self._score_names)
 
-    def _with(self, form: GrowthForm, **options: Any) -> Self:
-        law = self.from_form(
-            form, self.parameters, weights=self.weights, exact=self.exact, **options
-        )
-        kept = ("draws", "detection", "informed", "doubts", "_infinite_mean")
+    def _with(self, form: GrowthForm, values: Any = None, names: Any = None) -> Self:
+        """Return a law of another form, with the same draws."""
+        law = self.from_form(form, values or self.parameters, names=names)
+        kept = ("draws", "weights", "exact", "detection", "informed", "doubts", "_infinite_mean")
         law._set(**{name: getattr(self, name) for name in kept})
+        law._set(scatter=replace(law.scatter, coarse=self.scatter.coarse))
         return law
 
     def paths(self, scores: Sequence[Array]) -> Paths:
         return self.cohort(scores[:-1]).paths_at(scores[-1])
 
-    def cohort(self, scores: Sequence[Array] | Array = ()) -> DamageCohort:
-        """The scores are those of the initial size, the stress and the waves, where needed."""
-        axes = self.dimensions - 1 - self.waves
-        smooth = self._smooth([*scores[:axes]] or [np.zeros((1, 1))])
-        if len(scores) <= axes:
+    def cohort(self, scores: Sequence[Array] | Array = ()) -> Cohort:
+        """Scores that are left out are 0; without those of the waves, cracks do not wander."""
+        axes, zero, last = self.dimensions - 1 - self.waves, np.zeros((1, 1)), self._score_names[-1]
+        names, rest = self._score_names[:axes], [*scores[axes:]]
+        named = dict.fromkeys(names, zero) | dict(zip(names, scores, strict=False))
+        form, initial, cohort = self.form, INITIALS[self.form.initial], self._rated(named, rest)
+        alike = form.one_power and not (rest or _cut(form.load))
+        if last == "initial_size" and alike and form.initial != "constant" and not initial.spanned:
+            assert isinstance(cohort, DamageCohort)
+            cohort = StartCohort(
+                cohort, *initial.parametrisation.location_and_spread(self), initial.noise
+            )
+        elif last != "rate":
+
+            def paths(given: Sequence[Array]) -> Paths:
+                own = dict(zip(named, given, strict=False)) | {last: given[-1]}
+                return self._rated(own, given[axes:-1]).paths_at(0 * given[-1])
+
+            cohort = SearchedCohort(paths, [*named.values(), *rest], self.draws, self.critical_size)
+        if form.breaking is None:
+            return cohort
+        return FracturedCohort(
+            cohort, form.breaking, named.get("toughness", zero), named["overload"]
+        )
+
+    def median_path(self, initial_size: float) -> Paths:
+        """Return the path of a median unit from this size, with no wander and no fracture."""
+        return self._rated({"log_size": np.log([[initial_size]])}, []).paths_at(0.0)
+
+    def _rated(self, scores: Mapping[str, Array], waves: Sequence[Array]) -> Cohort:
+        """Return the units with these scores, whose pace is their rate."""
+        form, zero = self.form, np.zeros((1, 1))
+        fields, log_stress = self._fields(scores)
+        if form.one_power:
+            return self._wandering(DamageCohort(kernel=self.kernel, **fields), waves)
+        assert form.load is not None
+        start = fields["log_initial_size"]
+        end = np.minimum(fields["log_failure_size"], fields["log_stop_size"])
+        top = np.log(form.load.cycles.top) + log_stress + zero
+        parts = [
+            self._wandering(DamageCohort(kernel=sums.along(top, start, end), **fields), waves)
+            for sums in self.kernel
+        ]
+        return parts[0] if len(parts) == 1 else StagedCohort(parts)
+
+    def _wandering(self, smooth: DamageCohort, waves: Sequence[Array]) -> DamageCohort:
+        if not len(waves):
             return smooth
         seen = self.critical_size / 2 if self.detection is None else self.detection.size_within(0.5)
         return WanderingCohort(
             **vars(smooth),
-            waves=np.stack(np.broadcast_arrays(*scores[axes:]), axis=-1),
+            waves=np.stack(np.broadcast_arrays(*waves), axis=-1),
             wander_sd=self.column("wander_sd"),
             wander_length=np.reshape(self._values.get("wander_length", 0.0), (-1, 1)),
             tested_span=self.tested_sizes and float(np.ptp(np.log(self.tested_sizes))),
             log_pivot=np.log(np.maximum(seen, 1e-300)),
         )
 
-    def _smooth(self, scores: Sequence[Array]) -> DamageCohort:
+    def _fields(self, scores: Mapping[str, Array]) -> tuple[dict[str, Any], Array]:
+        """Return all of a `DamageCohort` but its kernel, and the log of the stress factors."""
         form, zero = self.form, np.zeros((1, 1))
-        score = zero if form.initial == "constant" else scores[0]
+        score = scores.get("initial_size", zero)
         log_critical, exponent = np.log(form.critical_size), self.column("exponent")
-        start = INITIALS[form.initial].log_size(self, score, log_critical)
+        start = scores.get("log_size", INITIALS[form.initial].log_size(self, score, log_critical))
         location, spread = form.rate_scatter.location_and_spread(self)
         if "correlation" in self._values:
             correlation = self.column("correlation")
             location = location + spread * correlation * score
             spread = spread * np.sqrt(1 - correlation**2)
         noise: Any = form.rate_scatter.noise
-        failure, stop = zero + log_critical, zero + np.inf
+        spread = np.where(spread > 0, spread, LEAST_SPREAD)
+        failure, stop, log_stress = zero + log_critical, zero + np.inf, zero
         if (load := form.load) is not None:
-            log_stress = zero + np.log(load.stress)
-            if self._stressed:
-                log_stress = log_stress + np.log(
-                    np.maximum(1 + load.stress_cov * scores[-1], 1e-30)
-                )
+            if "stress" in self._score_names:
+                factors = 1 + load.stress_cov * scores.get("stress", zero)
+                log_stress = np.log(np.maximum(factors, 1e-30 if form.one_power else 1e-4))
             elif load.stress_cov:
                 loaded = exponent * load.stress_cov
                 noise = StressedNoise(noise, load.stress_cov, np.arctan2(loaded, spread))
                 spread = np.hypot(loaded, spread)
-            location = location + exponent * log_stress + np.log(load.cycles_per_time)
+            if form.one_power:
+                location = location + exponent * log_stress + load.cycles.log_sum(exponent)
             if load.toughness is not None:
-                level = np.log(load.toughness) - log_stress
+                level = np.log(load.toughness / load.peak) - log_stress
                 failure = np.minimum(failure, form.drive.first_crossing(start, level, upwards=True))
             if load.threshold > 0:
-                level = np.log(load.threshold) - log_stress
+                level = np.log(load.threshold / load.cycles.top) - log_stress
                 stop = form.drive.first_crossing(start, level, upwards=False)
-        return DamageCohort(
-            kernel=self.kernel,
-            log_initial_size=start,
-            log_failure_size=failure,
-            log_stop_size=stop,
-            rate_location=location,
-            rate_spread=spread,
-            noise=noise,
-        )
+        return {
+            "log_initial_size": start,
+            "log_failure_size": failure,
+            "log_stop_size": stop,
+            "rate_location": location,
+            "rate_spread": spread,
+            "noise": noise,
+        }, log_stress
 
     def _standing_for_all(self, size: float) -> tuple[Cohort, Array]:
         if size < np.inf or (merged := self._merged()) is None:
             return super()._standing_for_all(size)
         logs, weights = merged
         location = self.form.rate_scatter.location_and_spread(self)[0]
-        cohort = replace(self.cohort(), rate_location=location)
+        cohort = replace(cast(DamageCohort, self.cohort()), rate_location=location)
         cohort.__dict__["span"] = np.exp(logs)[None]
         return cohort, weights[None]
 
@@ -248,10 +350,12 @@ class GrowthLaw(CrackLaw):
         others = set(own) - {*rate.domains, *WANDER}
         if self.scatter.axes < 2 or others or "correlation" in law._values:
             return None
+        if self.form.fracture or self.form.kinetics.further or self._score_names[-1] != "rate":
+            return None
         if not self._bins:  # which all the blocks of a law share
             nodes = self.nodes(46_368, waves=False)
             location, spread = rate.location_and_spread(law)
-            cohort = law.take(slice(1)).cohort(nodes.scores)
+            cohort = cast(DamageCohort, law.take(slice(1)).cohort(nodes.scores))
             with np.errstate(divide="ignore"):
                 logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(-600, 600)
             width, weights = max(BIN_SHARE * spread.min(), NARROWEST_BIN), nodes.weights[0] + 1e-300
@@ -265,7 +369,7 @@ class GrowthLaw(CrackLaw):
     def infinite_mean(self, fleet_size: int = 1) -> str | None:
         form = self.form
         spread = list(form.rate_scatter.domains)[1]
-        for name in (spread, "log_initial_sd", "log_span_sd"):
+        for name in (spread, "log_initial_sd", "log_span_sd", "initial_shape"):
             if self.varies(name):
                 return f"{name} is uncertain, which gives the predictive life a very heavy tail"
         if form.load is not None and (form.load.threshold > 0 or form.load.stress_cov > 0):
@@ -274,17 +378,37 @@ class GrowthLaw(CrackLaw):
             return "the curve is uncertain under the tested sizes, where some cracks start"
         if form.rate == "weibull" and self.column("rate_shape").min() * fleet_size <= 1:
             return "a Weibull rate_shape of 1 or less gives too many slow cracks"
-        steepness = self.column("exponent").max() * form.drive.slopes[0] - 1  # G ~ a ** -this
-        if (form.initial == "exponential" and steepness >= fleet_size) or (
+        exponent = form.rates.lines[2][0] if form.rates else self.column("exponent").max()
+        exponent = max(exponent, np.max(self._values.get("lower_exponent", 0)))
+        steepness = exponent * form.drive.slopes[0] - 1  # G ~ a ** -this
+        shape = np.min(self._values.get("initial_shape", 1))
+        if (form.initial in ("exponential", "weibull") and steepness >= shape * fleet_size) or (
             form.initial == "span" and steepness > 1e-9
         ):
             return "the smallest initial cracks take without bound to grow"
         return super().infinite_mean(fleet_size)
 
 
-def _stress_decides(load: Load | None) -> bool:
-    """Tell whether a random stress decides where a crack stops or fails, and so needs a score."""
-    return load is not None and load.stress_cov > 0 and bool(load.threshold or load.toughness)
+def _cut(load: Load | None) -> bool:
+    return load is not None and bool(load.threshold or load.toughness)
+
+
+def _score_names(
+    form: GrowthForm, values: Mapping[str, Any], waves: int, separate: bool = False
+) -> tuple[str, ...]:
+    """Name a unit's scores. Where its rate does not scatter, the first of them is its pace.
+
+    A random stress needs none of its own if it acts through the rate alone.
+    """
+    spreads = [name for name in form.domains if name.endswith(MAY_VANISH)]
+    fixed = bool(spreads) and not any(np.any(values[name]) for name in spreads)
+    apart = separate or fixed or _cut(form.load) or not form.one_power
+    names = ["initial_size"] * ({form.initial, form.repaired.initial} != {"constant"})
+    names += ["stress"] * bool(form.load and form.load.stress_cov and apart)
+    pace = names.pop(0) if fixed and names else "rate"
+    if form.breaking is not None:
+        names += ["toughness"] * form.breaking.scatters + ["overload"]
+    return (*names, *["wander"] * waves, pace)
 
 
 def _kind_named(kinds: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:

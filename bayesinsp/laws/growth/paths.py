@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,25 @@ class Paths:
     size_at
         A function from ages, which broadcast against `lives`, to the sizes then. What it gives
         for a crack that has failed is not used.
+    age_at
+        Optional, for speed: its inverse, from sizes on a further axis; at most the life.
     """
 
     lives: Array
     size_at: Callable[[Any], Array]
+    age_at: Callable[[Any], Array] | None = None
+
+    def ages(self, sizes: Array) -> Array:
+        """Return when each crack reaches each of a vector of sizes, or fails, on a last axis."""
+        if self.age_at is not None:
+            return self.age_at(sizes.reshape((1,) * self.lives.ndim + (-1,)))
+        found = []
+        for size in sizes:
+            ages = np.minimum(self.lives, 1e30)
+            for step in np.exp(-32 / 2.0 ** np.arange(22)):
+                ages = np.where(self.size_at(ages * step) >= size, ages * step, ages)
+            found.append(ages)
+        return np.stack(found, axis=-1)
 
 
 class Cohort(ABC):
@@ -118,8 +134,13 @@ class SearchedCohort(Cohort):
                 raise ValueError("The law gave NaN as a life, or as the size of a sound crack.")
             return np.where(ages < lives, sizes, self._critical)
 
+        def age_at(sizes: Array) -> Array:
+            assert flat.age_at is not None
+            sizes = np.broadcast_to(sizes, (*shape, sizes.shape[-1]))
+            return flat.age_at(sizes.reshape(shape[0], -1, sizes.shape[-1])).reshape(sizes.shape)
+
         lives = unflattened(flat.lives)
-        return Paths(lives, size_at)
+        return Paths(lives, size_at, flat.age_at and age_at)
 
     def pace_to(self, sizes: ArrayLike, ages: ArrayLike) -> Array:
         sizes, ages = np.broadcast_arrays(*aligned(sizes, ages))
@@ -134,6 +155,27 @@ class SearchedCohort(Cohort):
 
         with np.errstate(all="ignore"):
             return _root(lead, sizes.shape)
+
+
+def tabulated(xs: Array, ys: Array, wanted: Array, order: int = 3) -> Array:
+    """Interpolate rows, by local polynomials of this order. Beyond its ends a row is flat.
+
+    The rising `xs`, and the `ys`, have the axes of `wanted` and then their points.
+    """
+    count = xs.shape[-1]
+    wanted = wanted.clip(xs[..., 0], xs[..., -1])
+    first = sum((xs[..., at] <= wanted for at in range(1, count - 1)), np.zeros(1, np.intp))
+    first = (first - order // 2).clip(0, count - 1 - order)[..., None]
+    x, y = (
+        [np.take_along_axis(values, first + at, -1)[..., 0] for at in range(order + 1)]
+        for values in (xs, ys)
+    )
+    for gap in range(1, order + 1):  # Neville's scheme
+        y = [
+            low + (high - low) * ((wanted - x[at]) / np.maximum(x[at + gap] - x[at], 1e-12))
+            for at, (low, high) in enumerate(pairwise(y))
+        ]
+    return y[0]
 
 
 def _root(rising: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:

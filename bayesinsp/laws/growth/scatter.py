@@ -193,6 +193,14 @@ INITIALS = {
         {"log_initial_mean": REAL, "log_initial_sd": POSITIVE},
         lambda law, score, _: law.column("log_initial_mean") + law.column("log_initial_sd") * score,
     ),
+    "weibull": Initial(
+        {"initial_scale": POSITIVE, "initial_shape": POSITIVE},
+        lambda law, score, _: (
+            np.log(law.column("initial_scale"))
+            + standard.SMALLEST_EXTREME.from_scores(score) / law.column("initial_shape")
+        ),
+        standard.SMALLEST_EXTREME,
+    ),
     "span": Initial(
         {"log_span_mean": REAL, "log_span_sd": POSITIVE, "correlation": Domain.CORRELATION},
         _log_size_from_span,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,13 @@ class Cycles:
 
     ranges: Array
     counts: Array
+    continuous: bool = field(default=False, repr=False)  # they are even nodes of a density
+
+    @classmethod
+    def weibull(cls, shape: float, scale: float, total: float) -> Cycles:
+        logs = np.linspace(-12, np.log(40 + 25 / shape), 1_500)
+        counts = total * special.softmax(logs - np.exp(logs))
+        return cls(scale * np.exp(logs / shape), counts, continuous=True)
 
     @classmethod
     def of(cls, ranges: ArrayLike, counts: ArrayLike) -> Cycles:
@@ -33,23 +40,28 @@ class Cycles:
         """The greatest range that counts."""
         return float(self.ranges[-1])
 
-    def moments(self, exponents: Array, least: ArrayLike = 0.0) -> Array:
-        """Return the sum of (range / top) ** exponent over the cycles of at least `least` * top.
+    def moments(self, exponents: Array, least: Array, most: Array) -> Array:
+        """Return the sum of (range / top) ** exponent over the cycles between two logs of that.
 
-        Both arguments have the draws, or 1, first; `exponents` is a column.
+        `exponents` is a column, and the bounds too have the draws, or 1, on their first axis.
         """
-        shares, least = self.ranges / self.top, np.atleast_2d(least)
-        terms = self.counts * shares ** np.reshape(exponents, (-1, 1))
-        sums = np.pad(np.cumsum(terms[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
-        rows = np.arange(len(sums)).reshape((-1,) + (1,) * (least.ndim - 1))
-        return sums[rows, np.searchsorted(shares, least)]
+        logs = np.log(self.ranges / self.top)
+        sums = np.pad(np.cumsum(self.counts * np.exp(exponents * logs), axis=1), ((0, 0), (1, 1)))
+
+        def under(bounds: Array) -> Array:
+            rows = np.arange(len(sums)).reshape((-1,) + (1,) * (bounds.ndim - 1))
+            if not self.continuous:
+                return sums[rows, np.searchsorted(logs, bounds)]
+            places = ((bounds - logs[0]) / (logs[1] - logs[0]) + 0.5).clip(0, len(logs))
+            index = places.astype(np.intp)
+            return (low := sums[rows, index]) + (places - index) * (sums[rows, index + 1] - low)
+
+        return np.maximum(under(most) - under(least), 0.0)
 
     def log_sum(self, exponents: ArrayLike) -> Array:
         """Return the log of the sum of range ** exponent, in the shape of `exponents`."""
-        exponents = np.asarray(exponents, dtype=np.float64)
-        return np.log(self.moments(exponents)).reshape(exponents.shape) + exponents * np.log(
-            self.top
-        )
+        powers = np.exp(np.multiply.outer(exponents, np.log(self.ranges / self.top)))
+        return np.log(powers @ self.counts) + np.multiply(exponents, np.log(self.top))
 
     def merged(self, most: int) -> Cycles:
         """Return at most this many ranges, closest together where the damage is done."""
@@ -64,26 +76,3 @@ class Cycles:
         counts = np.bincount(bins, self.counts)
         means = np.bincount(bins, self.counts * shares**KEPT_MOMENT) / counts
         return Cycles(self.top * means ** (1 / KEPT_MOMENT), counts)
-
-
-@dataclass(frozen=True, eq=False)
-class WeibullCycles(Cycles):
-    """Its ranges are quadrature nodes, and its moments incomplete gamma functions."""
-
-    shape: float
-    scale: float
-    total: float
-
-    @classmethod
-    def spread(cls, shape: float, scale: float, total: float) -> WeibullCycles:
-        logs = np.linspace(-12, np.log(40 + 25 / shape), 800)
-        counts = total * special.softmax(logs - np.exp(logs))
-        return cls(scale * np.exp(logs / shape), counts, shape, scale, total)
-
-    def moments(self, exponents: Array, least: ArrayLike = 0.0) -> Array:
-        least, share = np.atleast_2d(least), self.scale / self.top
-        exponents = np.reshape(exponents, (-1,) + (1,) * (least.ndim - 1))
-        order = 1 + exponents / self.shape
-        whole = self.total * np.exp(special.gammaln(order) + exponents * np.log(share))
-        tails = special.gammaincc(order, (np.minimum(least, 1.0) / share) ** self.shape)
-        return whole * tails * (least <= 1)

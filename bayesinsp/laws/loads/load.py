@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import plain_numbers
 from bayesinsp.core.errors import InputError, check_positive
-from bayesinsp.laws.loads.cycles import Cycles, WeibullCycles
+from bayesinsp.laws.loads.cycles import Cycles
 from bayesinsp.laws.loads.kinds import SNDesign, Spectrum, WeibullRanges
 
 TABLES: dict[str, Any] = {"design": SNDesign, "spectrum": Spectrum, "weibull": WeibullRanges}
@@ -117,7 +117,7 @@ class Load:
         """The cycles of one unit of time, after Walker's rule."""
         if self.weibull is not None:
             shape, scale = self.weibull.shape, self.weibull.scale
-            return WeibullCycles.spread(shape, scale, self.cycles_per_time)
+            return Cycles.weibull(shape, scale, self.cycles_per_time)
         if self.spectrum is not None:
             counts = np.multiply(self.spectrum.counts, self.blocks_per_time)
             return Cycles.of(self.spectrum.equivalent(self.walker_exponent), counts)

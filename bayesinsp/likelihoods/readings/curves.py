@@ -146,7 +146,7 @@ def fit_curves(
         profile = reduced(width)
         if not moved and np.std(errors - before[1]) < 0.1 * np.exp(point[1]) + 1e-5:
             break
-    curves = _estimates(setup, profile, point, notes)
+    curves = _estimates(setup.log_load(np.exp(point[0]), cracks), profile, point, notes)
     _check_curves(setup, cracks, curves)
     return curves
 
@@ -207,7 +207,7 @@ def _maximise(
     return moved(minimize(deviance, simplex[0], method="Nelder-Mead", options=options).x)
 
 
-def _estimates(setup: Setup, profile: _Profile, point: Array, notes: tuple[str, ...]) -> Curves:
+def _estimates(loads: Array, profile: _Profile, point: Array, notes: tuple[str, ...]) -> Curves:
     reduction, exponent = profile.reduction, float(np.exp(point[0]))
     error, variances = profile.variances(point)
     ends, precision, _ = profile.solve(profile.projections(point[0]), variances)
@@ -241,7 +241,7 @@ def _estimates(setup: Setup, profile: _Profile, point: Array, notes: tuple[str, 
         bends=profile.bends,
         bend_precisions=np.maximum(np.diag(bending) - np.exp(-2 * point[4]), 1e-6),
         log_rates=log_rates,
-        log_constants=log_rates - setup.log_load(exponent),
+        log_constants=log_rates - loads,
         rate_errors=change_error / gains,
         log_starts=log_starts,
         start_errors=start_errors,

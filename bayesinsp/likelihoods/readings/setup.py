@@ -12,15 +12,19 @@ from numpy.typing import ArrayLike
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, check_positive
 from bayesinsp.data import Cracks, as_cracks
+from bayesinsp.data.convert import as_rates, holds_rates
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.laws.growth.form import KINETICS, GrowthForm
-from bayesinsp.laws.growth.geometry import Geometry
+from bayesinsp.laws.growth.geometry import Geometry, Ranged
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import INITIALS, Initial
 from bayesinsp.laws.growth.wander import WANDER
-from bayesinsp.laws.loads import Load
+from bayesinsp.laws.loads import Cycles, Load
+from bayesinsp.likelihoods.readings.flaws import flaw_starts
+from bayesinsp.likelihoods.readings.rates import RateRows
 
-Tests = Cracks | Summaries
+Tests = Cracks | GrowthRates | Summaries
 FEWEST_POINTS = 5  # on a specimen's curve, to learn its shape
 
 
@@ -28,7 +32,8 @@ FEWEST_POINTS = 5  # on a specimen's curve, to learn its shape
 class Specimen:
     """A test piece that is not the structure: its rate constants carry over, its notch does not.
 
-    The Paris law needs the piece's own `geometry` and `stress_range`; the other laws take neither.
+    A law with a load needs the piece's own `geometry`, and its `stress_range` unless the readings
+    give each specimen's. The other laws take neither.
     """
 
     geometry: Geometry | None = None
@@ -61,9 +66,8 @@ class Setup:
                 f"The {self.form.law} law cannot carry a rate to another geometry or load. Use "
                 'law = "paris", or leave specimen empty if only the notch differs.'
             )
-        for name in ("geometry", "stress_range"):
-            if self.form.kinetics.loaded and getattr(piece, name) is None:
-                raise InputError(f"specimen.{name} is missing. Give the test piece's own.")
+        if self.form.kinetics.loaded and piece.geometry is None:
+            raise InputError("specimen.geometry is missing. Give the test piece's own.")
 
     @property
     def initial(self) -> Initial:
@@ -72,11 +76,17 @@ class Setup:
     def tested_form(self, largest: float, tested_sizes: tuple[float, float] | None) -> GrowthForm:
         """Return the form of the test piece, for sizes up to `largest`."""
         piece = self.specimen
-        sizes: dict[str, Any] = {"critical_size": largest, "tested_sizes": tested_sizes}
-        if piece is None or piece.stress_range is None:
-            return replace(self.form, **sizes)
-        load = Load(stress_range=piece.stress_range, cycles_per_time=piece.cycles_per_time)
-        return replace(self.form, **sizes, geometry=piece.geometry, load=load)
+        geometry = piece.geometry if piece else self.form.geometry
+        if isinstance(geometry, Ranged):
+            geometry.check(largest, "The largest reading")
+        return replace(
+            self.form,
+            critical_size=largest,
+            tested_sizes=tested_sizes,
+            geometry=geometry if self.form.load else None,
+            fracture=None,
+            repair=None,
+        )
 
     def tested_sizes(self, cracks: Cracks, known: Mapping[str, float]) -> tuple[float, float]:
         """Return the least and the greatest size that the tests passed through."""
@@ -84,17 +94,70 @@ class Setup:
         least = float(sizes.min())
         return self.form.tested_sizes or (least, max(float(sizes.max()), 1.001 * least))
 
-    def tested_law(self, law: GrowthLaw, initial_size: float) -> GrowthLaw:
+    def tested_law(
+        self, law: GrowthLaw, initial_size: float, stress: float | None = None
+    ) -> GrowthLaw:
         """Return the law of one more specimen; a piece with its own notch starts at this size."""
-        form, values = law.form, dict(law.parameters)
+        tested, values = law.tested_sizes, dict(law.parameters)
+        form = self.tested_form(
+            tested[1] if self.specimen and tested else law.critical_size, tested
+        )
+        form = replace(form, rate=law.form.rate, load=self.tested_load(stress))
         if self.specimen is not None:
-            assert form.tested_sizes is not None
-            piece = self.tested_form(form.tested_sizes[1], form.tested_sizes)
-            form = replace(piece, initial="constant")
+            form = replace(form, initial="constant")
             values["initial_size"] = np.array(initial_size)
-        steady = form.load and replace(form.load, stress_cov=0.0, threshold=0.0, toughness=None)
         values = {name: v for name, v in values.items() if name in (*form.domains, *WANDER)}
-        return GrowthLaw.from_form(replace(form, load=steady), values, weights=law.weights)
+        return GrowthLaw.from_form(form, values, weights=law.weights)
+
+    def tested_load(self, stress: float | None = None) -> Load | None:
+        """Return the load of a test with this stress of its own, or with none.
+
+        Beside a varying load, the times of a test at its own stress are cycles.
+        """
+        load, piece = self.form.load, self.specimen
+        if load is None:
+            return None
+        if piece is None and stress is None:
+            return replace(load, stress_cov=0.0, threshold=0.0, toughness=None)
+        if not (stress := stress or (piece and piece.stress_range)):
+            raise InputError(
+                "specimen.stress_range is missing. Give the test piece's own, or a stress column."
+            )
+        pace = piece.cycles_per_time if piece else 1.0 if load.varying else load.cycles.counts[0]
+        return Load(stress_range=stress, cycles_per_time=pace)
+
+    def loading(self, tests: Any = None) -> tuple[Array, Cycles]:
+        """Return the log of a factor for each specimen, and the cycles that it scales."""
+        stresses, scales = (
+            getattr(tests, "stress", None),
+            np.zeros(len(tests.specimens) if tests else 1),
+        )
+        if (load := self.tested_load(None if stresses is None else 1.0)) is None:
+            if stresses is not None and np.ptp(stresses):
+                raise InputError(
+                    f"{tests.source}: the specimens were tested at several stresses, which the "
+                    f'{self.form.law} law cannot tell apart. Use law = "paris", or pool them with '
+                    'columns = { stress = "none" }.'
+                )
+            return scales, Cycles.of([1.0], [1.0])
+        if stresses is not None:
+            scales[tests.specimen_index] = np.log(stresses)
+        return scales, load.cycles.merged(64)
+
+    def check_load(self, cracks: Cracks) -> None:
+        """Refuse readings outside the geometry, or under a spectrum that the fit cannot follow."""
+        form, load = self.tested_form(cracks.size.max(), None), self.form.load
+        form.check_size(np.quantile(cracks.size, 0.02), "The smallest reading")
+        if load is None or len((cycles := self.loading(cracks)[1]).ranges) == 1:
+            return
+        damages, least = cycles.counts * cycles.ranges**3, form.intensity(cracks.size).min()
+        idle = damages[cycles.ranges * least < load.threshold].sum() / damages.sum()
+        if form.law != "paris" or idle > 0.01:
+            raise InputError(
+                f"{cracks.source} gives no stress, so the tests would have run under the study's "
+                "varying load. That can be fitted only by the Paris law, above the threshold. Give "
+                "the tests' constant stress, in a column or in [data.specimen]."
+            )
 
     def check_learnable(self, tests: Tests, known: Mapping[str, float]) -> None:
         if not self.form.kinetics.learned:
@@ -107,14 +170,10 @@ class Setup:
                 f"readings, or use a fixed law: {', '.join(fixed)}."
             )
 
-    def log_load(self, exponent: ArrayLike) -> Array:
-        """Return ln Q less the log of the rate constant: 0, or ln(stress ** m * cycles)."""
-        load, piece, exponent = self.form.load, self.specimen, np.asarray(exponent, dtype=float)
-        if load is None:
-            return np.zeros_like(exponent)
-        if piece is not None and piece.stress_range is not None:
-            return exponent * np.log(piece.stress_range) + np.log(piece.cycles_per_time)
-        return exponent * np.log(load.stress) + np.log(load.cycles_per_time)
+    def log_load(self, exponent: ArrayLike, tests: Any = None) -> Array:
+        """Return ln Q less the log of the rate constant; given `tests`, by specimen, last."""
+        scales, cycles = self.loading(tests)
+        return cycles.log_sum(exponent) + np.multiply(exponent, scales if tests else 0.0)
 
     def timed(self, cracks: Cracks) -> bool:
         """Tell whether times were measured at fixed sizes, and not sizes at fixed times."""
@@ -138,7 +197,14 @@ class Setup:
 
     def log_constants(self, tests: Summaries, known: Mapping[str, float]) -> Array | None:
         """Return each specimen's ln Q, or ln C under the Paris law."""
-        paris = self.form.kinetics.loaded
+        paris = self.form.kinetics.loaded and self.form.rates is None
+        if self.form.kinetics.further and (
+            tests.log10_c is not None or tests.log_rates is not None
+        ):
+            raise InputError(
+                "One constant for each specimen does not say on which of two stages it lies. "
+                "Give readings, or a table of ΔK and da/dN."
+            )
         if tests.log10_c is not None:
             if not paris:
                 raise InputError(
@@ -155,8 +221,10 @@ class Setup:
             )
         return tests.log_rates - self.log_load(known["exponent"])
 
-    def starts(self, tests: Summaries) -> Array | None:
+    def starts(self, tests: Summaries, known: Mapping[str, float]) -> Array | None:
         """Return each specimen's log span if the law scatters that, and else ln(initial size)."""
+        if tests.initial_sizes is not None:
+            return flaw_starts(self.form, tests, known)
         if tests.log_spans is None:
             return None
         if self.specimen is not None:
@@ -181,16 +249,23 @@ class Setup:
         if count < 3:
             reasons["correlation"] = "it takes three specimens to show a correlation"
         if count < 2:
-            spreads = [*list(rates)[1:2], *list(starts)[1:2]]
+            spreads = [*list(rates)[1:2], *list(starts)[1:2], "lower_log10_c_sd"]
             reasons |= dict.fromkeys(spreads, "one specimen cannot show the scatter between them")
-        if self.specimen is not None:
+        if self.specimen is not None and getattr(tests, "initial_sizes", None) is None:
             reasons |= dict.fromkeys(starts, "the test piece's notch does not carry over")
         if isinstance(tests, Cracks):
             if self.points(tests, known).max() < 3:
                 reasons["exponent"] = "no specimen has the three points that show a curve's bend"
+        elif isinstance(tests, GrowthRates):
+            reasons |= dict.fromkeys(starts, "rates of growth hold no initial sizes")
+            reasons |= RateRows(self.form, tests).unseen(known)
         else:
+            reasons |= dict.fromkeys(self.form.kinetics.further, "the data hold no growth rates")
             reasons["exponent"] = "one summary per specimen does not show a curve's bend"
-            if self.starts(tests) is None:
+            if tests.found is not None and tests.found.sum() < 2:
+                unseen = list(starts)[int(tests.found.sum()) :]
+                reasons |= dict.fromkeys(unseen, "too few of the sites showed a crack")
+            if tests.log_spans is None and tests.initial_sizes is None:
                 reasons |= dict.fromkeys(starts, "the data hold no initial sizes")
             if tests.log_rates is None and tests.log10_c is None:
                 reasons |= dict.fromkeys([*rates, "correlation"], "the data hold no growth rates")
@@ -209,13 +284,15 @@ class Setup:
 
 
 def as_tests(data: Any) -> Tests:
-    """Take Cracks or Summaries, or a file, table or mapping with the columns of either."""
-    if isinstance(data, Summaries):
+    """Take any kind of tests, or a file, table or mapping with the columns of one."""
+    if isinstance(data, Summaries | GrowthRates):
         return data
     if data is None:
         return Summaries()
     if hasattr(data, "keys") and set(data.keys()) <= set(COLUMNS):
         return Summaries(**{name: data[name] for name in COLUMNS if name in data})
+    if holds_rates(data):
+        return as_rates(data)
     return as_cracks(data)
 
 

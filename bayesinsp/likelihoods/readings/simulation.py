@@ -8,11 +8,14 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.data.summaries import Summaries
 from bayesinsp.laws.base import Law
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.wander import damping, wander_basis
+from bayesinsp.likelihoods.readings.flaws import flaw_starts
+from bayesinsp.likelihoods.readings.rates import RateRows
 from bayesinsp.likelihoods.readings.setup import Setup, Tests
 
 SOURCE = "simulated tests"
@@ -37,10 +40,20 @@ def simulate_tests(
 ) -> Tests:
     """Return new specimens under a law of one draw, recorded as those of `like` were."""
     exponent, log_critical = float(law.column("exponent")[0, 0]), np.log(law.critical_size)
+    if isinstance(like, GrowthRates):
+        values = {name: law.column(name) for name in law.parameters} | {"rate_sd": noise["rate_sd"]}
+        rates = np.exp(RateRows(setup.form, like).simulated(values, rng)[0].clip(-600, 600))
+        return GrowthRates(like.delta_k, rates, like.specimen, like.weight, source=SOURCE)
     (constants,), (starts,) = draw_specimens(law, setup, len(like.specimens), rng)
-    log_rates = constants + setup.log_load(exponent)
+    log_rates = constants + (0.0 if setup.form.rates else setup.log_load(exponent, like))
     if isinstance(like, Cracks):
         return _readings(setup, like, law, starts, np.exp(log_rates), rng, noise)
+    sizes, found = like.initial_sizes, like.found
+    if sizes is not None:  # at age 0; a crack under every recorded limit is not seen
+        limit = -np.inf
+        if found is not None and not found.all():
+            limit = flaw_starts(setup.form, like, noise)[found == 0].min()
+        sizes, found = np.exp(starts.clip(max(limit, -600), log_critical - 1e-9)), starts > limit
     if like.log_spans is not None and (starts >= log_critical).any():
         raise InputError(
             "A simulated crack starts beyond critical_size, so it has no log span. "
@@ -50,6 +63,8 @@ def simulate_tests(
         log_rates=None if like.log_rates is None else log_rates,
         log10_c=None if like.log10_c is None else constants / np.log(10),
         log_spans=None if like.log_spans is None else np.log(log_critical - starts),
+        initial_sizes=sizes,
+        found=None if like.found is None else found,
         source=SOURCE,
     )
 
@@ -94,7 +109,8 @@ def _readings(
         sizes = np.exp(kernel.log_size(initial[index] + rates[index] * (times + lead)) + errors)
     times = times + origins[index]
     seen = (times >= 0) & (sizes > 0) & np.isfinite(sizes)
-    return Cracks(like.specimen[kept][seen], times[seen], sizes[seen], source=SOURCE)
+    stress = None if like.stress is None else like.stress[kept][seen]
+    return Cracks(like.specimen[kept][seen], times[seen], sizes[seen], stress=stress, source=SOURCE)
 
 
 def _times_in_range(index: Any, times: Array, exits: Array) -> tuple[Array, Any]:

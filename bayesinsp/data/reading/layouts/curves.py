@@ -17,6 +17,8 @@ _NOT_RANGES = frozenset(["amplitude", "amp", "max", "maximum", "peak", "min", "m
 
 
 def _headed(table: RoleTable, role: str) -> list[int]:
+    if role == "weight":
+        return [at for at in table.free() if table.headings[at] == role]
     if role == "count":
         return table.candidates(role) or time_columns(table)
     finders = {"size": size_columns, "time": time_columns}
@@ -40,8 +42,12 @@ def read_columns(table: RoleTable, needed: tuple[str, ...], optional: tuple[str,
         table.settle(missing[0], [spare.pop()])
     for role in needed:
         table.require(role, [])
-    for role in [role for role in optional if role not in table.roles and spare]:
+    for role in [role for role in optional[:1] if role not in table.roles and spare]:
         table.ask(spare[0], role, f"the {role}")
+    if "specimen" in optional and "specimen" not in table.roles:
+        for at in table.free():
+            table.ask(at, "specimen", "the specimen")
+        table.notes.append("No column names the specimen, so all rates are taken as one test.")
     used = {role: at for role, at in table.roles.items() if at is not None}
     table.settle_decimal(at for role, at in used.items() if role != "specimen")
     return table.fields(
@@ -92,6 +98,6 @@ KINDS = {
     "rate_curve": _kind("delta_k", "rate"),
     "growth_curve": _kind("time", "size"),
     "factor_curve": _kind("size", "factor"),
-    "rates": _kind("delta_k", "rate", optional=("specimen",)),
+    "rates": _kind("delta_k", "rate", optional=("specimen", "weight")),
     "history": (("stress", "time"), read_stresses),
 }

@@ -108,12 +108,16 @@ def _centre(estimate: Observed, spread: Tensor, skew: float | None) -> tuple[Ten
     return centre, precision
 
 
-def build(data: Data, priors: Priors, scatters: Scatters) -> None:
-    """Add the law's parameters, and the likelihood of the summaries."""
+def build(data: Data, priors: Priors, scatters: Scatters, censored: bool = False) -> None:
+    """Add the law's parameters, and the likelihood of summaries, whose starts may be `censored`."""
     parameters, scores = Parameters(data, priors, scatters), None
     for role in [role for role in ("starts", "rates") if role in scatters]:
         values = data[f"observed_{role}"]
         population = parameters.population(role, Observed(values), scores)
-        observe(data, role, population.log_density(values), fuse=True)
-        scores = population.scores(values)
+        terms, scores = population.log_density(values), population.scores(values)
+        if censored and role == "starts":
+            terms = pt.switch(
+                data["found"], terms, getattr(special, population.noise).log_cdf(scores)
+            )
+        observe(data, role, terms, fuse=True)
     parameters.rest()

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from bayesinsp.core.arrays import Array
+from bayesinsp.core.arrays import Array, plain_numbers
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.inference.models.base import Model, Observations, Values
-from bayesinsp.inference.models.growth.programs import readings_program, summaries_program
+from bayesinsp.inference.models.growth.programs import (
+    rates_program,
+    readings_program,
+    summaries_program,
+)
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program
 from bayesinsp.laws.base import Domain, Law
@@ -26,7 +31,10 @@ from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import moments
 from bayesinsp.laws.growth.wander import NOISE, WANDER, WHITE
 from bayesinsp.laws.loads import Load
+from bayesinsp.likelihoods.readings.flaws import replicated_flaws
+from bayesinsp.likelihoods.readings.rates import RATE_SD, RateRows
 from bayesinsp.likelihoods.readings.replicates import last_readings
+from bayesinsp.likelihoods.readings.secants import fitted_form
 from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
 from bayesinsp.likelihoods.readings.simulation import draw_specimens, simulate_tests
 
@@ -39,8 +47,9 @@ WEAK_SIGMA = 1.5
 class GrowthModel(Model):
     """Crack growth whose rate, and perhaps initial size, scatters between specimens.
 
-    It is fitted to `Cracks` (readings) or to `Summaries` (one value per specimen). The arguments
-    are the keys of a study's `[model]`; `specimen` and `measured` are those of its `[data]`.
+    It is fitted to `Cracks` (readings), `GrowthRates` (da/dN against ΔK) or `Summaries` (one value
+    per specimen, or a teardown's flaws). The arguments are the keys of a study's `[model]`, as in
+    `GrowthLaw`; `specimen` and `measured` are those of its `[data]`. Rates add `rate_sd`.
     Readings add `reading_sd`, `wander_sd` and `wander_length`, which may also be `known` or have
     `priors`. Without readings, cracks wander only if `wander_sd` is given in one of those.
 
@@ -61,6 +70,10 @@ class GrowthModel(Model):
         initial: str = "constant",
         geometry: Geometry | None = None,
         load: Load | None = None,
+        rates: Any = None,
+        master_curve: Any = None,
+        fracture: Any = None,
+        repair: Mapping[str, float] | None = None,
         specimen: Specimen | None = None,
         measured: str | None = None,
         prior: str = "weak",
@@ -74,9 +87,13 @@ class GrowthModel(Model):
             initial=initial,
             geometry=geometry,
             load=load,
+            rates=rates,
+            master_curve=master_curve,
+            fracture=fracture,
+            repair=repair,
         )
         self.setup = Setup(self.form, specimen, measured)
-        noise = dict.fromkeys(NOISE, Domain.POSITIVE)
+        noise = dict.fromkeys((*NOISE, "rate_sd"), Domain.POSITIVE)
         super().__init__(self.form.domains | noise, prior=prior, known=known, priors=priors)
         self.domains = self.form.domains | {
             name: noise[name] for name in WANDER if name in self.priors
@@ -86,7 +103,9 @@ class GrowthModel(Model):
 
     def to_dict(self) -> dict[str, Any]:
         form, piece = self.form, self.setup.specimen
-        return {
+        parts = {name: getattr(form, name) for name in ("rates", "master_curve", "fracture")}
+        given = {name: asdict(part) for name, part in parts.items() if part}
+        return plain_numbers(given | ({"repair": dict(form.repair)} if form.repair else {})) | {
             "law": form.law,
             "critical_size": float(form.critical_size),
             "rate": form.rate,
@@ -123,24 +142,25 @@ class GrowthModel(Model):
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> GrowthModel:
         keys = dict(description)
-        keys["geometry"] = shapes.geometry_from_plain(keys.get("geometry"))
-        if keys.get("load") is not None:
-            keys["load"] = Load.from_dict(keys["load"])
         if (piece := keys.get("specimen")) is not None:
             geometry = shapes.geometry_from_plain(piece.get("geometry"))
             keys["specimen"] = Specimen(**piece | {"geometry": geometry})
         return cls(**keys)
 
     def coerce(self, data: Any) -> Tests:
-        return as_tests(data)
+        return fitted_form(self.setup, as_tests(data))
 
     def priors_for(self, data: Any = None) -> dict[str, Prior]:
-        noise = [name for name in NOISE if isinstance(data, Cracks) and name not in self.known]
+        noise = [name for name in _noises(data) if name not in self.known]
         return {name: self.priors.get(name) or self._default(name) for name in (*self.free, *noise)}
 
     def _default(self, name: str) -> Prior:
-        if name in NOISE:
-            return Prior.between(*NOISE[name], Domain.POSITIVE)
+        if name in (noises := NOISE | {"rate_sd": RATE_SD}):
+            return Prior.between(*noises[name], Domain.POSITIVE)
+        if name == "lower_exponent":
+            return Prior.between(2.0, 12.0, Domain.POSITIVE)
+        if name == "lower_log10_c_sd":
+            return self._default("log10_c_sd")
         if name == "bend_sd":
             return Prior.between(*BEND_SD, Domain.POSITIVE)
         if name in BENDS:
@@ -168,10 +188,19 @@ class GrowthModel(Model):
                 f"give a value in known, or a prior such as priors.{missing[0]} = "
                 "{ between = [low, high] }."
             )
+        for name, kind in (("reading_sd", "readings"), ("rate_sd", "rates")):
+            if name in self.known | self.priors and name not in _noises(data):
+                raise InputError(f"{name} describes {kind}, but none are fitted. Remove it.")
+        rated = (
+            not isinstance(data, Summaries)
+            or self.setup.log_constants(data, self.known) is not None
+        )
+        if rated and self.known.get(name := list(self.form.rate_scatter.domains)[1]) == 0:
+            raise InputError(f"known.{name} is 0, but tested rates scatter. Give one above 0.")
         if isinstance(data, Cracks):
             return readings_program(self.setup, data, self.known, self.priors_for(data))
-        if "reading_sd" in self.known | self.priors:
-            raise InputError("reading_sd describes readings, but there are none. Remove it.")
+        if isinstance(data, GrowthRates):
+            return rates_program(self.setup, data, self.known, self.priors_for(data))
         return summaries_program(self.setup, data, self.known, self.priors_for(data))
 
     def law(self, values: Values, data: Any = None) -> GrowthLaw:
@@ -179,10 +208,10 @@ class GrowthModel(Model):
             self.over(self.tested_sizes(data)).form, self._parameters(values)
         )
 
-    def _parameters(self, values: Values) -> dict[str, Array]:
+    def _parameters(self, values: Values) -> dict[str, Any]:
         given: dict[str, Any] = {**values, **self.known}
         domains = self.form.domains | {name: Domain.POSITIVE for name in WANDER if name in given}
-        return {name: _inside(given[name], domain) for name, domain in domains.items()}
+        return {name: self.known.get(name, _inside(given[name], d)) for name, d in domains.items()}
 
     def observations(self, data: Tests) -> Observations:
         """Return one observation per specimen; for readings, the last value that was measured."""
@@ -194,6 +223,12 @@ class GrowthModel(Model):
             if timed:
                 columns = dict(reversed(columns.items()))
             columns["readings"] = counts.astype(np.float64)
+        elif isinstance(data, GrowthRates):
+            rows = RateRows(self.form, data)
+            columns = {
+                "mean_log_rate": rows.means(np.log(data.rate)[None])[0],
+                "rows": 1.0 * rows.counts,
+            }
         else:
             columns = {key: getattr(data, key) for key in COLUMNS if getattr(data, key) is not None}
         name = next(iter(columns), "log_rates")
@@ -211,10 +246,15 @@ class GrowthModel(Model):
         """Return each specimen's, with its own rate and initial size integrated out."""
         if isinstance(data, Cracks):
             return values["specimen_log_likelihood"]
+        if isinstance(data, GrowthRates):
+            return RateRows(self.form, data).log_likelihood({**values, **self.known})
         return self._summaries_log_likelihood(self.law(values), data)
 
     def _summaries_log_likelihood(self, law: GrowthLaw, data: Summaries) -> Array:
-        rates, starts = self.setup.log_constants(data, self.known), self.setup.starts(data)
+        rates, starts = (
+            self.setup.log_constants(data, self.known),
+            self.setup.starts(data, self.known),
+        )
         location, spread = self.form.rate_scatter.location_and_spread(law)
         total = np.zeros((law.draws, len(data)))
         if starts is not None:
@@ -222,11 +262,13 @@ class GrowthModel(Model):
             centre, width = initial.location_and_spread(law)
             scores = (starts - centre) / width
             total += initial.noise.log_density(scores) - np.log(width)
+            if data.found is not None:
+                total = np.where(data.found, total, initial.noise.log_cdf(scores))
             if self.form.initial == "span":
                 correlation = law.column("correlation")
                 location = location + correlation * spread * scores
                 spread = spread * np.sqrt(1 - correlation**2)
-            if not self.setup.initial.spanned:  # the density is always that of the log spans
+            if data.log_spans is not None and not self.setup.initial.spanned:  # their density
                 total += np.log(np.log(self.form.critical_size) - starts)
         if rates is not None:
             noise = self.form.rate_scatter.noise
@@ -236,6 +278,8 @@ class GrowthModel(Model):
     def pointwise(self, data: Tests) -> dict[str, Any]:
         if isinstance(data, Cracks):
             return {"constant": -np.bincount(data.specimen_index) * np.log(2 * np.pi) / 2}
+        if isinstance(data, GrowthRates):
+            return {"constant": RateRows(self.form, data).constants}
         sized = data.log_spans is not None and not self.setup.initial.spanned
         return {"constant": data.log_spans} if sized else {}
 
@@ -247,7 +291,7 @@ class GrowthModel(Model):
         draws = np.zeros(len(next(iter(values.values()))))
         law = Law({name: value + draws for name, value in given.items()}, self.form.domains)
         constants, starts = draw_specimens(law, self.setup, len(data.specimens), rng)
-        load = self.setup.log_load(given.get("exponent", 1.0)).reshape(-1, 1)
+        load = self.setup.log_load(np.reshape(given.get("exponent", 1.0), (-1, 1)), data)
         found = {"specimen_log_rate": constants + load}
         if self.setup.specimen is not None:
             order = np.lexsort((data.time, data.specimen_index))
@@ -262,7 +306,12 @@ class GrowthModel(Model):
         columns |= {name: np.reshape(v, (len(v), -1)) for name, v in values.items()}
         if isinstance(data, Cracks):
             return last_readings(self.setup, data, self.known, columns, rng)
-        return self._summaries(self.observations(data), columns, rng)
+        if isinstance(data, GrowthRates):
+            rows = RateRows(self.form, data)
+            return rows.means(rows.simulated(columns, rng))
+        if (seen := self.observations(data)).name == "initial_sizes":
+            return replicated_flaws(self.form, data, self.known, columns, rng)
+        return self._summaries(seen, columns, rng)
 
     def _summaries(self, seen: Observations, values: Values, rng: np.random.Generator) -> Array:
         spans = seen.name == "log_spans"
@@ -272,9 +321,9 @@ class GrowthModel(Model):
         found = scatter.location(first) + scatter.spread(*second) * noise
         if spans and not self.setup.initial.spanned:
             return np.log(np.maximum(np.log(self.form.critical_size) - found, 1e-12))
-        if seen.name == "log_rates":
+        if seen.name == "log_rates" and not self.form.rates:
             return found + self.setup.log_load(self.known.get("exponent", 1.0))
-        return found if spans else found / np.log(10)
+        return found / np.log(10) if seen.name == "log10_c" else found
 
     def simulate(
         self, parameters: Mapping[str, float], like: Any, rng: np.random.Generator
@@ -284,12 +333,19 @@ class GrowthModel(Model):
         `parameters` holds those that are not known; for readings, `reading_sd` and `wander_sd` too.
         """
         like, given = self.coerce(like), {**parameters, **self.known}
-        needed = [*self.domains, *(("reading_sd", "wander_sd") if isinstance(like, Cracks) else ())]
+        needed = [*self.domains, *_noises(like)[:2]]
         if missing := [name for name in needed if name not in given]:
             raise InputError(f"The simulation also needs {', '.join(missing)}. Give a value.")
         form = self.over(self.tested_sizes(like)).form
         law = GrowthLaw.from_form(form, {name: given[name] for name in form.domains})
         return simulate_tests(law, self.setup, like, rng, given)
+
+
+def _noises(data: Any) -> tuple[str, ...]:
+    """Return the parameters of the errors of these tests."""
+    return (
+        ("rate_sd",) if isinstance(data, GrowthRates) else tuple(NOISE) * isinstance(data, Cracks)
+    )
 
 
 def _inside(values: Array | float, domain: Domain) -> Array:

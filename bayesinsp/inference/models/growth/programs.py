@@ -11,12 +11,14 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Cracks
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.data.summaries import Summaries
 from bayesinsp.inference.models.base import noise_name
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.laws.growth.scatter import Parametrisation, moments
 from bayesinsp.laws.growth.wander import NOISE
+from bayesinsp.likelihoods.readings.rates import LN10, RateRows
 from bayesinsp.likelihoods.readings.setup import Setup
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ Scatters = Mapping[str, Parametrisation]  # of the "rates" and the "starts", whe
 def summaries_program(
     setup: Setup, tests: Summaries, known: Mapping[str, float], priors: Mapping[str, Prior]
 ) -> Program:
-    columns = {"rates": setup.log_constants(tests, known), "starts": setup.starts(tests)}
+    columns = {"rates": setup.log_constants(tests, known), "starts": setup.starts(tests, known)}
     observed = {name: values for name, values in columns.items() if values is not None}
     scatters = _scatters(setup, observed)
     guesses: dict[str, Guess] = {}
@@ -52,9 +54,33 @@ def summaries_program(
             "the summaries were worked out with, or fit the readings."
         )
     data = {f"observed_{name}": values for name, values in observed.items()}
-    stage = Stage(f"{GRAPHS}.growth.population:build", _structure(setup, scatters, priors, *priors))
+    structure = _structure(setup, scatters, priors, *priors)
+    if tests.found is not None and not tests.found.all():
+        data["found"], structure["censored"] = tests.found, True
+    stage = Stage(f"{GRAPHS}.growth.population:build", structure)
     program = Program(stages=(stage,), data=data, start={}, outputs={}, notes=tuple(notes))
     return program + _parameters(list(setup.form.domains), known, priors, guesses)
+
+
+def rates_program(
+    setup: Setup, table: GrowthRates, known: Mapping[str, float], priors: Mapping[str, Prior]
+) -> Program:
+    rows = RateRows(setup.form, table)
+    stated = {name: float(prior.quantile(0.5)) for name, prior in priors.items() if prior.proper}
+    rough = rows.rough({**stated, **known}, known)
+    data = rows.arrays | {"spare": rows.counts - 1.0}
+    for prefix in ("", "lower_") if setup.form.kinetics.further else ():
+        pivot, count = rough.get(f"{prefix}pivot", (0.0, 1e-9))
+        mean, slope = (rough.get(prefix + k, (0.0, 0.0))[0] for k in ("log10_c_mean", "exponent"))
+        both = float("pivot" in rough and count > 1)  # the specimens then tie the two means
+        tie = 1 + 10 * both * bool(prefix)
+        data[f"{prefix}guide"] = np.array(
+            [mean + slope * pivot / LN10, pivot / LN10, count * tie, both]
+        )
+    structure = _structure(setup, _scatters(setup, ["rates"]), priors, "rate_sd")
+    stage = Stage(f"{GRAPHS}.growth.rates:build", structure)
+    program = Program(stages=(stage,), data=data, start={}, outputs={})
+    return program + _parameters([*setup.form.domains, "rate_sd"], known, priors, rough)
 
 
 def readings_program(
@@ -72,7 +98,7 @@ def readings_program(
     outputs = ["specimen_log_rate", "specimen_log_likelihood"]
     program = Program(
         stages=(Stage(f"{GRAPHS}.growth.readings:build", structure),),
-        data=curves.reduction.arrays() | _reading_constants(setup, curves),
+        data=curves.reduction.arrays() | _reading_constants(setup, curves, cracks),
         start={f"specimen_{name}_offset": np.zeros(count) for name in each},
         outputs=dict.fromkeys(outputs + ["specimen_initial_size"] * (len(each) - 1), (count,)),
         notes=curves.notes + _exponent_notes(curves, priors) + _range_notes(setup, curves, known),
@@ -89,7 +115,8 @@ def _kind_of_start(setup: Setup, known: Mapping[str, float]) -> str:
     return "known" if "initial_size" in known else "shared"
 
 
-def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
+def _reading_constants(setup: Setup, curves: Curves, cracks: Cracks) -> dict[str, Any]:
+    scales, cycles = setup.loading(cracks)
     slowest = (np.pi / np.ptp(np.log(curves.reduction.readings.form.tested_sizes or (1, 2)))) ** 2
     damping = (
         1 + slowest * curves.noise["wander_length"] ** 2
@@ -103,7 +130,9 @@ def _reading_constants(setup: Setup, curves: Curves) -> dict[str, Any]:
         for name, value in zip(curves.reduction.readings.bending, values, strict=True)
     } | {
         "log_critical_size": np.log(setup.form.critical_size),
-        "log_load": np.array([setup.log_load(0.0), setup.log_load(1.0) - setup.log_load(0.0)]),
+        "load_scales": scales + np.log(cycles.top),
+        "load_ranges": np.log(cycles.ranges / cycles.top),
+        "load_counts": cycles.counts,
         "wander_guide": _wander_guide(curves),
         "exponent_guide": np.array([np.log(curves.exponent), by_error, by_wander, slowest]),
     }
