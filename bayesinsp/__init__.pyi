@@ -43,6 +43,7 @@ from .planning.fleet import FleetPlanner, Rewards, fleet_chain, fleet_programme
 from .planning.in_service import service_plan
 from .planning.life import predictive_life
 from .planning.maintenance import MaintenancePlanner, maintenance_plan
+from .planning.risk import flight_risk
 from .planning.schedule import checking_schedule, reliability_schedule
 from .planning.system import DetailKind, system_plan
 from .reporting.dispatch import plot
@@ -108,6 +109,7 @@ __all__ = [
     "fit",
     "fleet_chain",
     "fleet_programme",
+    "flight_risk",
     "growth_preset",
     "load_fit",
     "load_results",

@@ -57,6 +57,10 @@ class GrowthRates(Records):
             self._store(**{name: self._numbers(name, values)})
             self._require_positive(name, getattr(self, name))
 
+    def take(self, rows: np.ndarray, names: ArrayLike) -> "GrowthRates":
+        """Return some of the rows, under these specimens' names."""
+        return GrowthRates(self.delta_k[rows], self.rate[rows], names, self.weight[rows])
+
     def describe(self) -> str:
         return (
             f"{counted(len(self.specimens), 'specimen')}, {counted(len(self), 'rate')}: "

@@ -9,10 +9,12 @@ import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.data import Cracks
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.lifetime import LifetimeLaw
 from bayesinsp.likelihoods.censoring import FOREVER
+from bayesinsp.likelihoods.readings.rates import log_rates
 from bayesinsp.likelihoods.readings.setup import Setup
 
 
@@ -41,13 +43,15 @@ class GrowthTests:
     """Each test shows what the earlier ones did: its rate, its initial size, or both.
 
     Where those were readings, it shows the time that its crack takes between their `sizes`; what
-    its bend would add about the exponent is left out. Outcomes are (campaigns, 2, tests).
+    its bend would add about the exponent is left out. Where they were rates, it shows its mean log
+    rate. Outcomes are (campaigns, 2, tests).
     """
 
     setup: Setup
     rates: bool
     starts: bool
     sizes: tuple[float, float] | None
+    earlier: Any = None
 
     @classmethod
     def like(cls, setup: Setup, tests: Any) -> GrowthTests:
@@ -56,11 +60,15 @@ class GrowthTests:
             largest = np.zeros(len(tests.specimens))
             np.maximum.at(largest, tests.specimen_index, tests.size)
             low, high = float(np.quantile(tests.size, 0.05)), float(np.median(largest))
-            return cls(setup, True, scatter, (low, high) if low < high else None)
+            return cls(setup, True, scatter, (low, high) if low < high else None, tests)
+        if isinstance(tests, GrowthRates):
+            return cls(setup, True, False, None, tests)
         if not len(tests):
             return cls(setup, True, scatter, None)
         rates = tests.log_rates is not None or tests.log10_c is not None
-        return cls(setup, rates, tests.log_spans is not None, None)
+        return cls(
+            setup, rates, tests.log_spans is not None or tests.initial_sizes is not None, None
+        )
 
     def _rate_law(self, law: GrowthLaw, scores: Array) -> tuple[Array, Array]:
         """Return the location and spread of the log rate that is seen, given the start's noise."""
@@ -70,7 +78,15 @@ class GrowthTests:
             piece = self.setup.tested_form(self.sizes[1], law.tested_sizes)
             kernel = Kernel(piece.bent(law.parameters), exponent)
             gain = -kernel.damage(np.log([[self.sizes[0]]]))
-            location = location + self.setup.log_load(exponent) - np.log(gain)
+            load = self.setup.log_load(exponent, self.earlier).mean(axis=1, keepdims=True)
+            location = location + load - np.log(gain)
+        elif isinstance(self.earlier, GrowthRates):
+            values, x = {k: law.column(k) for k in law.parameters}, np.log(self.earlier.delta_k)
+            x = np.quantile(x, np.linspace(0.05, 0.95, 10))
+            low, high = (log_rates(law.form, values, x, z).mean(1, keepdims=True) for z in (-1, 1))
+            ends = law.form.rate_scatter.noise.from_scores(np.array([-1.0, 1.0]))
+            spread = (high - low) / np.ptp(ends)
+            location = low - spread * ends[0]
         if self.starts and law.form.initial == "span":
             correlation = law.column("correlation")
             return location + correlation * spread * scores, spread * np.sqrt(1 - correlation**2)

@@ -23,6 +23,7 @@ from bayesinsp.decision.result import ValueOfTests
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.censoring import FOREVER
@@ -172,9 +173,11 @@ class _Draws:
         if not isinstance(self.law, GrowthLaw):
             return np.argsort(self.law.log_quantile(0.02)[:, 0])
         lives = np.empty(self.law.draws)
-        scores = np.ones((self.law.scatter.axes, 1, 1))
-        for rows, part in self.law.blocks(self.law.overhead):
-            cohort = replace(part.cohort(scores), log_stop_size=np.full((1, 1), np.inf))
+        law = self.law.unbroken()
+        scores = np.ones((law.scatter.axes, 1, 1))
+        for rows, part in law.blocks(law.overhead):
+            if isinstance(cohort := part.cohort(scores), DamageCohort) and law.form.one_power:
+                cohort = replace(cohort, log_stop_size=np.full((1, 1), np.inf))
             lives[rows] = cohort.paths_at(2.0).lives[:, 0]
         return np.argsort(lives)
 

@@ -14,14 +14,16 @@ from scipy.optimize import brentq
 
 from bayesinsp.core.errors import InputError, check_choice, check_positive, suggest
 from bayesinsp.data import Cracks, Lifetimes
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.data.summaries import COLUMNS, Summaries
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.growth.wander import NOISE, WANDER
+from bayesinsp.laws.growth.wander import WANDER
 from bayesinsp.laws.lifetime import FAMILIES, LifetimeLaw
 from bayesinsp.laws.lifetime.stress_life import StressLifeLaw
 from bayesinsp.likelihoods.censoring import FOREVER
+from bayesinsp.likelihoods.readings.setup import NOISES, Tests, noises
 from bayesinsp.likelihoods.readings.simulation import SOURCE, simulate_tests
 
 CENSORING = ("failures", "time")
@@ -57,7 +59,7 @@ class Truth:
         cls, model: LifetimeModel | GrowthModel, given: Any, family: str | None, like: Any = None
     ) -> Truth:
         """Take a law, or parameters. Those left out have the values that the model knows."""
-        noise = {name: model.known[name] for name in NOISE if name in model.known}
+        noise = {name: model.known[name] for name in NOISES if name in model.known}
         wanted: Any = GrowthLaw if isinstance(model, GrowthModel) else LifetimeLaw
         wanted = StressLifeLaw if getattr(model, "curve", None) else wanted
         if isinstance(given, wanted) and given.draws == 1 and family is None:
@@ -86,10 +88,10 @@ class Truth:
         family = family or model.form.rate
         check_choice("truth_family", family, model.form.kinetics.rates)
         form = replace(model.form, rate=family)
-        for name in given.keys() & NOISE.keys():
+        for name in given.keys() & NOISES.keys():
             check_positive(f"truth.{name}", given[name], or_zero=True)
             noise[name] = float(given[name])
-        rest = {name: value for name, value in given.items() if name not in NOISE}
+        rest = {name: value for name, value in given.items() if name not in NOISES}
         wander = {
             name: noise[name] for name in WANDER if noise.get("wander_sd") and noise.get(name)
         }
@@ -169,27 +171,26 @@ class GrowthCampaign:
 
     truth: Truth
     model: GrowthModel
-    layout: Cracks | Summaries
+    layout: Tests
 
     def __post_init__(self) -> None:
-        missing = [name for name in ("reading_sd", "wander_sd") if name not in self.truth.noise]
-        if isinstance(self.layout, Cracks) and missing:
+        if missing := [name for name in noises(self.layout)[:2] if name not in self.truth.noise]:
             raise InputError(
-                f"truth lacks {' and '.join(missing)}, which simulated crack readings need. Give "
+                f"truth lacks {' and '.join(missing)}, which simulated tests need. Give "
                 "values such as reading_sd = 0.01 and wander_sd = 0.03."
             )
 
-    def __call__(self, rng: np.random.Generator) -> Cracks | Summaries:
+    def __call__(self, rng: np.random.Generator) -> Tests:
         law = self.truth.law
         setup = replace(self.model.setup, form=law.form)
         return simulate_tests(law, setup, self.layout, rng, self.truth.noise)
 
 
-def growth_layout(model: GrowthModel, truth: Truth, tests: int, like: Any) -> Cracks | Summaries:
+def growth_layout(model: GrowthModel, truth: Truth, tests: int, like: Any) -> Tests:
     """Return how `tests` specimens are recorded: as in `like`, or as simply as the model allows."""
     if isinstance(like, Summaries) and len(like):
         columns = [name for name in COLUMNS if getattr(like, name) is not None]
-    elif isinstance(like, Cracks):
+    elif isinstance(like, Cracks | GrowthRates):
         return _repeated(like, tests)
     elif "reading_sd" in truth.noise or {"exponent", "initial_size"} & {*model.free}:
         times = truth.law.typical_life() * np.arange(1, READINGS + 1) / READINGS
@@ -197,17 +198,19 @@ def growth_layout(model: GrowthModel, truth: Truth, tests: int, like: Any) -> Cr
         names = np.repeat(np.arange(1, tests + 1), READINGS).astype(str)
         return Cracks(names, np.tile(times, tests), sizes)
     else:
-        columns = ["log10_c" if model.form.kinetics.loaded else "log_rates"]
+        columns = ["log10_c" if model.form.law == "paris" else "log_rates"]
         fitted = model.setup.initial.domains.keys() & {*model.free}
         if (fitted or model.setup.initial.spanned) and model.setup.specimen is None:
             columns.append("log_spans")
     blank: dict[str, Any] = dict.fromkeys(columns, np.zeros(tests))
+    if isinstance(like, Summaries) and like.initial_sizes is not None:
+        blank = {name: np.resize(getattr(like, name), tests) for name in columns}
     return Summaries(**blank)
 
 
-def _repeated(like: Cracks, tests: int) -> Cracks:
+def _repeated(like: Cracks | GrowthRates, tests: int) -> Tests:
     """Return the readings of the first `tests` specimens, going round again if there are fewer."""
     groups = [np.flatnonzero(like.specimen_index == i % len(like.specimens)) for i in range(tests)]
     names = np.repeat(np.arange(1, tests + 1), [len(rows) for rows in groups]).astype(str)
     rows = np.concatenate(groups)
-    return Cracks(names, like.time[rows], like.size[rows])
+    return like.take(rows, names)

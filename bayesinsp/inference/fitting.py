@@ -17,7 +17,7 @@ from bayesinsp.core import limits, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, TrustWarning, check_count
 from bayesinsp.core.result import TARGET_ERROR, Result
-from bayesinsp.inference import containers, saved
+from bayesinsp.inference import containers, saved, tails
 from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.diagnostics import Diagnostics, diagnose, summarise
 from bayesinsp.inference.models.base import Model
@@ -176,6 +176,25 @@ class Fit(Result):
             return None
         factor = min(1.2 * (error / TARGET_ERROR) ** 2, 25.0) if math.isfinite(error) else 10.0
         return self.extended(min(room, math.ceil(length * max(factor - 1, 0.3))))
+
+    def tail_law(self, draws: int = 4_000) -> Any:
+        """Return the posterior as weighted draws, many of which lie far out in its tails.
+
+        Give it to any planner in place of `law` when a small risk has a large Monte Carlo error.
+        It is an importance sample on the model's own log density.
+
+        Parameters
+        ----------
+        draws
+            Of a new run of the sampler, in each chain. Each gives up to four weighted ones.
+        """
+        check_count("draws", draws, least=10)
+        model, chains = self.specification, self.samples.shape[0]
+        settings = {"tune": model.tuning, "seed": self.seed + 1, "target_accept": self.acceptance}
+        with progress.task("Sampling the tails"):
+            values, logs = tails.widened(self._program, chains=chains, draws=draws, **settings)
+            logs = logs + model.log_correction(values, self.data)
+        return model.law(values, self.data).weighted(np.exp(logs - logs.max()))
 
     def refined(self, planner: Callable[[Any], Plan]) -> tuple[Fit, Plan]:
         """Sample until `planner(law).relative_error` is at most 0.5%, or up to the cap."""

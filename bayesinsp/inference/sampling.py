@@ -94,6 +94,16 @@ def sample(
     return Samples(values, kept, rate, found.notes)
 
 
+def positions(call: Call, program: Program, *, chains: int, **settings: Any) -> Array:
+    """Return the sampler's own points, chain after chain. `settings` are nutpie's."""
+    cores = min(chains, processor.available())
+    trace = _Target(call, program).trace(
+        chains=chains, cores=cores, store_unconstrained=True, **settings
+    )
+    points = _stack(trace[1], "unconstrained_draw").reshape(chains, -1, call.start.size)
+    return points[:, settings["tune"] :].reshape(-1, call.start.size)
+
+
 def _joined(runs: Mapping[str, Samples], notes: tuple[str, ...]) -> Samples:
     """Return independent runs as one. A statistic is their sum if it adds up, else the worst."""
     values = {prefix + name: v for prefix, run in runs.items() for name, v in run.values.items()}
@@ -124,16 +134,19 @@ class _Target:
     def n_dim(self) -> int:
         return self.call.start.size
 
-    def run(self, **settings: Any) -> tuple[dict[str, Array], dict[str, Any]]:
+    def trace(self, **settings: Any) -> Any:
         # A blocking call would swallow Ctrl-C and hand back half a sample.
         sampler = _nutpie().sample(
             self, progress_bar=False, return_raw_trace=True, blocking=False, **settings
         )
         try:
-            draws, statistics = sampler.wait().get_arrow_trace()
+            return sampler.wait().get_arrow_trace()
         except KeyboardInterrupt:
             sampler.cancel()
             raise
+
+    def run(self, **settings: Any) -> tuple[dict[str, Array], dict[str, Any]]:
+        draws, statistics = self.trace(**settings)
         tuning, length = settings["tune"], settings["tune"] + settings["draws"]
         record = _stack(draws, "record").reshape(len(draws), length, -1)[:, tuning:]
         kept = {ours: _stack(statistics, theirs)[:, tuning:] for theirs, ours in STATISTICS.items()}

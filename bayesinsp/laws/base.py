@@ -139,6 +139,12 @@ class Law:
         part._set(weights=None)
         return part
 
+    def weighted(self, weights: ArrayLike) -> Self:
+        """Return the same draws with these weights."""
+        law = copy.copy(self)
+        law._set(weights=_as_weights(weights, self.draws))
+        return law
+
     def blocks(self, width: int) -> Iterator[tuple[slice, Self]]:
         """Yield the draws in blocks that are small enough to hold `width` values for each."""
         for rows in blocks(self.draws, width):

@@ -25,11 +25,12 @@ def draw_growth_rate(law: GrowthLaw, readings: Readings, axes: Axes, labels: Lab
             axes.plot(
                 (sizes[1:] + sizes[:-1]) / 2, rates, ".", c=GREY, ms=3, alpha=0.4, label=label
             )
-    cohort, tested = law.thinned(1_000).cohort(), np.exp(readings.log_sizes)
+    few, tested = law.thinned(1_000), np.exp(readings.log_sizes)
+    cohort = few.cohort()
     least = max(min(np.median(cohort.size_range[0]), tested.min()), 1e-3 * tested.min())
     edges = np.geomspace(least, law.critical_size, 121)
     rates = np.exp(cohort.paces(0.0)) * np.diff(edges)
-    rates = rates / np.diff(cohort.kernel.damage(np.log(edges)[None]))
+    rates = rates / np.diff(few.kernel.damage(np.log(edges)[None]))
     sizes, (low, median, high) = (
         np.sqrt(edges[1:] * edges[:-1]),
         np.quantile(rates, [0.05, 0.5, 0.95], axis=0),

@@ -1,20 +1,25 @@
 """The chapter on crack growth: the tests, their curves, and what a new crack will do."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from bayesinsp.baselines.growth.residuals import FittedCurves
+from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import counted
 from bayesinsp.data import Cracks
+from bayesinsp.data.rates import GrowthRates
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.likelihoods.readings.secants import secants
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.forecasts import draw_growth_rate
+from bayesinsp.reporting.loads import load_blocks
 
 MOST_SPECIMENS, MOST_POINTS = 100, 4_000  # in one picture
 FAN_UNITS = 8_000
@@ -26,16 +31,20 @@ def growth_chapter(
 ) -> Chapter:
     """`law` is the structure's; `fit` is that of the tests, and `curves` those of any readings."""
     form, rate = model.form, model.form.rate.replace("weibull", "Weibull")
+    rate = rate if np.any(form.rate_scatter.location_and_spread(law)[1]) else "no different"
+    breaks = ", unless a peak stress breaks the part sooner," * bool(form.fracture)
     blocks: list[Block] = [
         Text(
             f"A crack grows as {form.kinetics.formula}. Its rate is {rate} "
-            f"between units, and life ends at a size of "
+            f"between units, and{breaks} life ends at a size of "
             f"{style.with_unit(f'{form.critical_size:g}', labels.size_unit)}."
         )
     ]
     if fit is not None and curves is not None:
         blocks += _readings_blocks(model, fit, curves, labels)
-    if fit is None or curves is None or law is not fit.law or _differs(model):
+    if form.load is not None:
+        blocks += load_blocks(law, _rates(model, fit), labels)
+    if fit is None or curves is None or law is not fit.law or _differs(model, fit.data):
         blocks.append(
             Plot(
                 "The size of the crack in a new unit of the structure.",
@@ -55,22 +64,38 @@ def specimens_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _differs(model: GrowthModel) -> bool:
-    load = model.form.load
-    steady = load is None or not (load.stress_cov or load.threshold or load.toughness)
-    return model.setup.specimen is not None or not steady
+def _rates(model: GrowthModel, fit: Fit | None) -> GrowthRates | None:
+    if fit is not None and isinstance(fit.data, Cracks):
+        with suppress(InputError):  # readings that are too rough for secants
+            return secants(model.setup, fit.data)
+    return fit.data if fit is not None and isinstance(fit.data, GrowthRates) else None
+
+
+def _differs(model: GrowthModel, tests: Cracks) -> bool:
+    """Tell whether the structure's cracks grow otherwise than those of the tests."""
+    same = model.setup.tested_load(tests.stress_of(0)) == model.form.load
+    return model.setup.specimen is not None or bool(model.form.fracture) or not same
 
 
 def _readings_blocks(
     model: GrowthModel, fit: Fit, curves: FittedCurves, labels: Labels
 ) -> list[Block]:
     count = len(curves.log_rates)
-    law = model.setup.tested_law(fit.law.thinned(1_000), np.exp(np.median(curves.log_starts)))
+    start, stress = np.exp(np.median(curves.log_starts)), fit.data.stress
+    law = model.setup.tested_law(fit.law.thinned(1_000), start, fit.data.stress_of(0))
     shown = f" The first {MOST_SPECIMENS} specimens are shown." if count > MOST_SPECIMENS else ""
     fixed = (
         "Times were read at fixed sizes"
         if curves.readings.timed
         else "Sizes were read at fixed times"
+    )
+    fan = Plot(
+        "The size of the crack in a new specimen under the same test, over the tested ones.",
+        lambda axes: draw_specimen_fan(law, curves, axes, labels),
+    )
+    rate = Plot(
+        "The rate of growth against size, under the same test.",
+        lambda axes: draw_growth_rate(law, curves.readings, axes, labels),
     )
     return [
         Text(
@@ -81,14 +106,8 @@ def _readings_blocks(
             f"The readings, with each specimen's fitted curve.{shown}",
             lambda axes: draw_readings(curves, axes, labels),
         ),
-        Plot(
-            "The size of the crack in a new specimen under the same test, over the tested ones.",
-            lambda axes: draw_specimen_fan(law, curves, axes, labels),
-        ),
-        Plot(
-            "The rate of growth against size, under the same test.",
-            lambda axes: draw_growth_rate(law, curves.readings, axes, labels),
-        ),
+        *[fan] * (stress is None or not np.ptp(stress)),
+        *[rate] * (model.form.load is None),
         Plot(
             "Residuals: how much earlier than its curve each crack had its size. Cracks wander, "
             "but under the right law their mean stays at zero; a shared arch or wave shows a wrong "
@@ -119,6 +138,9 @@ def _assumptions(
             "The tests ran at exactly their stated stress, so their scatter is the material's. "
             "The scatter of stress in service comes on top of it."
         )
+    if repair := model.form.repair:
+        stated = ", ".join(f"{name} = {value:g}" for name, value in repair.items())
+        lines.append(f"A repair leaves a flaw with {stated}, and not a new unit's.")
     if curves is not None and model.setup.specimen is None:
         largest = np.exp(curves.readings.log_sizes.max())
         if largest < 0.8 * model.form.critical_size:

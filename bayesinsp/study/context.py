@@ -14,10 +14,12 @@ from bayesinsp._version import __version__
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.data.reading.units import Ledger
+from bayesinsp.core.result import TRUSTED_ERROR
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.inference.fitting import Fit, fit, load_fit
 from bayesinsp.inference.models.base import Model
 from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.presets import SECOND_HAND
 from bayesinsp.reporting.blocks import Labels
 from bayesinsp.study.messages import prefixed
 from bayesinsp.study.output import FORMAT
@@ -25,6 +27,7 @@ from bayesinsp.study.settings import ModelKeys, Settings
 from bayesinsp.study.tables import Table
 
 METHODS = ("bayes", "pivotal", "plugin", "known")
+TAIL_ERROR = 0.03  # from which on more plain draws are a poor cure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +77,10 @@ class Context:
     def specification(self) -> Model | None:
         with prefixed("[model] "):
             table = self.study.model
-            return None if table is None else table.specification(self.study.data, self.folder)
+            model: Any = table and table.specification(self.study.data, self.folder)
+        if (repair := self.study.sections.get("repair")) is None or not hasattr(model, "repairing"):
+            return model
+        return model.repairing(repair.model_dump(exclude_none=True))
 
     @cached_property
     def data(self) -> Any:
@@ -89,6 +95,16 @@ class Context:
             for line in (f"Read {data.describe()}.", *data.notes):
                 progress.say(line)
         return data
+
+    def preset_notes(self, source: str) -> list[str]:
+        """Return the warning that goes with a preset, which is in millimetres."""
+        unit = self.study.size_unit.strip().lower()
+        if unit and unit != "mm" and not unit.startswith("millimet"):
+            raise InputError(
+                f'The preset is {source}, but size_unit is "{unit}". Give sizes in mm, or convert '
+                "the constants and give them yourself."
+            )
+        return [f"The preset is {source}. {SECOND_HAND}"]
 
     def require(self, kind: str | None = None, *, detection: bool = False) -> None:
         """Refuse a study that lacks a model of this kind, or a detection curve."""
@@ -118,11 +134,14 @@ class Context:
         return saved
 
     def check_saved_tests(self, saved: Any, data: Any) -> None:
-        if data is not None and not data.matches(saved):
+        if data is not None and not (data.matches(saved) or self._as_fitted(data).matches(saved)):
             raise InputError(
                 f"{self.options.posterior}: the saved fit does not match the study's test data: it "
                 f"was made from other data ({saved.describe()}). Fit again, without --posterior."
             )
+
+    def _as_fitted(self, data: Any) -> Any:
+        return self.specification.coerce(data) if self.specification and data is self.data else data
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -255,6 +274,7 @@ class Context:
     def _plan_one(
         self, planner: Any, method: str, detection: bool, error: Any, sources: list[Evidence]
     ) -> Any:
+        tried = False
         while True:
             laws = self.law_and_detection(method) if detection else [self.laws[method]]
             with progress.task("Planning"):
@@ -263,11 +283,27 @@ class Context:
                 return plan
             if self.fit is not None and getattr(self.fit.law, "informed", None):
                 sources = [self.evidence]  # that fit holds the curve's draws too
-            larger = [source.fit and source.fit.grown_for(error(plan, *laws)) for source in sources]
+            if (found := error(plan, *laws)) > TAIL_ERROR and not tried:
+                tried, wide = True, self._in_the_tails(planner, laws, error)
+                if wide is not None and wide[1] < min(found / 2, TRUSTED_ERROR):
+                    return wide[0]
+            larger = [source.fit and source.fit.grown_for(found) for source in sources]
             if not any(larger):
                 return plan
             for source, grown in zip(sources, larger, strict=True):
                 source.fit = grown or source.fit
+
+    def _in_the_tails(self, planner: Any, laws: Any, error: Any) -> tuple[Any, float] | None:
+        """Return the plan from draws that reach into the posterior's tails, and its error."""
+        if self.fit is None:
+            return None
+        try:
+            law = self.fit.tail_law()
+            rest = [curve.thinned(min(law.draws, curve.draws)) for curve in laws[1:]]
+        except NotApplicableError:
+            return None
+        with progress.task("Planning"):
+            return (plan := planner(law, *rest)), error(plan, law, *rest)
 
     def header(self) -> dict[str, Any]:
         """Return what opens `results.json`: its format, the version, and the study as run."""

@@ -33,6 +33,8 @@ SECTIONS = {
     "fleet": "FleetSection",
     "maintenance": "MaintenanceSection",
     "system": "SystemSection",
+    "risk": "RiskSection",
+    "repair": "RepairSection",
     "testing": "TestingSection",
     "comparison": "ComparisonSection",
 }

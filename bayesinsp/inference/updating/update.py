@@ -30,6 +30,7 @@ from bayesinsp.inference.updating.model import (
 )
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.service.histories import Histories
 
@@ -165,10 +166,12 @@ def _broad_priors(model: Any, data: ServiceData) -> dict[str, Prior]:
     if location in silent:
         given = {name: p.quantile(0.5) for name, p in (model.priors | priors).items() if p.proper}
         law = model.law(given | {location: 1.0})
-        cohort = law.cohort()
+        if not isinstance(cohort := law.unbroken().cohort(), DamageCohort):
+            return {}
         age = np.median([spell.end for spell in histories.spells if spell.end > 0] or [1.0])
         load = cohort.rate_location - model.form.rate_scatter.location_and_spread(law)[0]
-        centre = (np.log(-cohort.initial_damage / age) - load).item()
+        span = cohort.kernel.damage(np.log([[law.critical_size]])) - cohort.initial_damage
+        centre = (np.log(span / age) - load).item()
         unit = np.log(10) if location == "log10_c_mean" else 1.0
         family = "LogNormal" if model.domains[location] is Domain.POSITIVE else "Normal"
         arguments = {"mu": centre / unit, "sigma": BROAD_SD / unit}

@@ -124,7 +124,7 @@ class RateRows:
         return float(places[best]) if steep - flat > 4 * error else None
 
     def branches(self, stated: Mapping[str, float]) -> dict[str, Any]:
-        """Return the rows on each branch, by the prefix of its names; `stated` may place the knee."""
+        """Return the rows on each branch, by its names' prefix; `stated` may place the knee."""
         x = self.arrays["x"]
         if not self.form.kinetics.further:
             return {"": np.ones(x.shape, dtype=bool)}

@@ -17,8 +17,8 @@ def fitted_form(setup: Setup, tests: Tests) -> Tests:
     form = setup.form
     if isinstance(tests, GrowthRates) and not form.kinetics.loaded:
         raise InputError(
-            f'{tests.source} holds ΔK and da/dN, but the {form.law} law has no ΔK. Use law = "paris", '
-            '"two_stage" or "table", with a geometry and a load.'
+            f"{tests.source} holds ΔK and da/dN, but the {form.law} law has no ΔK. Use law = "
+            '"paris", "two_stage" or "table", with a geometry and a load.'
         )
     if not isinstance(tests, Cracks):
         return tests

@@ -19,12 +19,13 @@ from bayesinsp.laws.growth.form import KINETICS, GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry, Ranged
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import INITIALS, Initial
-from bayesinsp.laws.growth.wander import WANDER
+from bayesinsp.laws.growth.wander import NOISE, WANDER
 from bayesinsp.laws.loads import Cycles, Load
 from bayesinsp.likelihoods.readings.flaws import flaw_starts
-from bayesinsp.likelihoods.readings.rates import RateRows
+from bayesinsp.likelihoods.readings.rates import RATE_SD, RateRows
 
 Tests = Cracks | GrowthRates | Summaries
+NOISES = NOISE | {"rate_sd": RATE_SD}
 FEWEST_POINTS = 5  # on a specimen's curve, to learn its shape
 
 
@@ -281,6 +282,13 @@ class Setup:
         order = np.lexsort((fixed, index))
         new = (np.diff(index[order], prepend=-1) != 0) | (np.diff(fixed[order], prepend=-1) != 0)
         return np.bincount(index[order][new], minlength=len(cracks.specimens)) + (start is not None)
+
+
+def noises(tests: Any) -> tuple[str, ...]:
+    """Return the parameters of the errors of these tests; a simulation needs the first two."""
+    if isinstance(tests, GrowthRates):
+        return ("rate_sd",)
+    return tuple(NOISE) if isinstance(tests, Cracks) else ()
 
 
 def as_tests(data: Any) -> Tests:

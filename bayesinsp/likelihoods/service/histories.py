@@ -32,6 +32,7 @@ class Spell(NamedTuple):
     end: float
     failed: bool = False
     severity: float = 1.0
+    repaired: bool = False  # it began with a repair
 
     @property
     def first_find(self) -> int | None:
@@ -218,6 +219,7 @@ def _spells(findings: Findings) -> Iterator[tuple[Spell, Served]]:
         start, age, failed, severity = 0.0, 0.0, False, severities[unit]
         inspections: list[Inspection] = []
         rows: Sequence[int] = ()
+        repaired = False
         for time, group in groupby(records, times.__getitem__):
             visit = tuple(group)
             words, age, rows = {results[at] for at in visit}, time - start, (*rows, *visit)
@@ -226,6 +228,7 @@ def _spells(findings: Findings) -> Iterator[tuple[Spell, Served]]:
                     Inspection(age, "clear" not in words, max(sizes[at] for at in visit))
                 )
             if "repaired" in words:
-                yield Spell(tuple(inspections), age, severity=severity), Served(unit, tuple(rows))
-                start, age, inspections, rows = time, 0.0, [], visit
-        yield Spell(tuple(inspections), age, failed, severity), Served(unit, tuple(rows))
+                spell = Spell(tuple(inspections), age, False, severity, repaired)
+                yield spell, Served(unit, tuple(rows))
+                start, age, inspections, rows, repaired = time, 0.0, [], visit, True
+        yield Spell(tuple(inspections), age, failed, severity, repaired), Served(unit, tuple(rows))

@@ -22,7 +22,7 @@ Mix = list[tuple[float, Any]]  # severities, each with its share for each spell
 
 
 class SevereSpells(Spells):
-    """Spells under a growth law, which is made anew for each severity.
+    """Spells under a growth law, which is made anew for each severity and after a repair.
 
     Where several severities lie between two levels, the hazards of the spells with no crack are
     interpolated between those. So the cost does not grow with the number of severities.
@@ -36,9 +36,9 @@ class SevereSpells(Spells):
             near[place // 1].add(spell.severity)
         for at, (spell, place) in enumerate(zip(self.spells, places, strict=True)):
             shared = len(near[place // 1]) > 2 and not spell.eventful
-            groups[shared, place // 1 if shared else spell.severity].append(at)
+            groups[shared, place // 1 if shared else spell.severity, spell.repaired].append(at)
         cells = []
-        for (shared, key), index in groups.items():
+        for (shared, key, _), index in groups.items():
             mix: Mix = [(key, 1.0)]
             if shared:
                 above = places[index] - key
@@ -53,19 +53,26 @@ class SevereSpells(Spells):
     def log_likelihood(self, law: CrackLaw) -> Array:
         terms = np.empty((law.draws, len(self.spells)))
         for index, spells, mix in self._cells:
-            logs = [spells.log_likelihood(law.at_severity(level)) for level, _ in mix]
+            logs = [spells.log_likelihood(_own(law, spells).at_severity(level)) for level, _ in mix]
             terms[:, index] = _blended(logs, mix)
         return terms
 
     def failing(self, law: CrackLaw, intervals: Array) -> Iterator[Failing]:
         for index, spells, mix in self._cells:
-            laws, asked = [law.at_severity(level) for level, _ in mix], intervals[index]
+            laws, asked = (
+                [_own(law, spells).at_severity(level) for level, _ in mix],
+                intervals[index],
+            )
             for rows in blocks(law.draws, asked.size // 8):
                 logs = np.empty((len(mix), rows.stop - rows.start, *asked.shape))
                 for own, each in zip(logs, laws, strict=True):
                     for draws, columns, failed in spells.failing(each.take(rows), asked):
                         own[draws, columns] = np.log1p(-np.minimum(failed, 1 - 1e-16))
                 yield rows, index, -np.expm1(_blended(list(logs), mix))
+
+
+def _own(law: CrackLaw, spells: Spells) -> CrackLaw:
+    return law.repaired if spells.spells[0].repaired else law
 
 
 def _blended(logs: list[Array], mix: Mix) -> Array:
@@ -82,7 +89,7 @@ def spells_under(law: Any, spells: Sequence[Spell], size_sd: float | None) -> Sp
     if isinstance(law, LifetimeLaw):
         return LifetimeSpells(spells, size_sd)
     if isinstance(law, CrackLaw):
-        alike = all(spell.severity == 1 for spell in spells)
+        alike = all(spell.severity == 1 for spell in spells) and law.repaired is law
         return (GrowthSpells if alike else SevereSpells)(spells, size_sd)
     raise InputError(
         f"law is a {type(law).__name__}. Give a growth law, or a lifetime family such as Weibull; "

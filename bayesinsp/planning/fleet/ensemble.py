@@ -16,6 +16,7 @@ from bayesinsp.planning.fleet.criteria import Rewards, criteria, hazard_ages
 
 KEPT_VALUES = 4_000_000  # the most that an ensemble keeps from one programme to the next
 NO_MESH = Mesh(1.0, 1.0)
+Kinds = list[list[Intervals]]  # the parts of a lattice of new units, and of any repaired ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,34 +58,49 @@ class Ensemble:
 
     def uninspected(self, ages: Array, weights: Array) -> Array:
         """Return the mean probability that a unit which is never inspected fails by each age."""
-        parts = (weights[rows] @ p.failed_by(ages) for rows, block in self._blocks() for p in block)
+        parts = (
+            weights[rows] @ p.failed_by(ages) for rows, (new, *_) in self._blocks() for p in new
+        )
         return sum(parts, np.zeros(len(ages)))
 
-    def _blocks(self) -> Iterator[tuple[slice, list[Intervals]]]:
+    def _blocks(self) -> Iterator[tuple[slice, Kinds]]:
         width = 8 if self.mesh is None else 2 * TABLE_POINTS * self.mesh.fineness
         small = self.law.draws * (self.units * width + self.law.overhead) <= KEPT_VALUES
         return iter(self._kept) if small else self._build()
 
     @cached_property
-    def _kept(self) -> list[tuple[slice, list[Intervals]]]:
+    def _kept(self) -> list[tuple[slice, Kinds]]:
         return list(self._build())
 
-    def _build(self) -> Iterator[tuple[slice, list[Intervals]]]:
+    def _build(self) -> Iterator[tuple[slice, Kinds]]:
         most = 2048 if self.mesh is None else max(32, 256 // self.mesh.fineness)
         step, rng = max(1, most // self.units), np.random.default_rng(0)
+        laws = dict.fromkeys([self.law, self.law.repaired])
         for start in range(0, self.law.draws, step):
-            law = self.law.take(rows := slice(start, start + step))
-            assert law.detection is not None
-            nodes = law.nodes(self.units, rng if self.shifted else None)
-            weights = np.broadcast_to(nodes.weights, (law.draws, nodes.weights.shape[1]))
-            parts = [slice(unit, unit + most) for unit in range(0, weights.shape[1], most)]
-            mesh = self.mesh or NO_MESH
-            cohorts = [(law.cohort(nodes.scores[..., part]), weights[:, part]) for part in parts]
-            yield rows, [fastest(cohort, law.detection, shares, mesh) for cohort, shares in cohorts]
+            rows = slice(start, start + step)
+            yield rows, [self._lattice(law.take(rows), most, rng) for law in laws]
+
+    def _lattice(self, law: CrackLaw, most: int, rng: np.random.Generator) -> list[Intervals]:
+        assert law.detection is not None
+        nodes = law.nodes(self.units, rng if self.shifted else None)
+        weights = np.broadcast_to(nodes.weights, (law.draws, nodes.weights.shape[1]))
+        parts = [slice(unit, unit + most) for unit in range(0, weights.shape[1], most)]
+        cohorts = [(law.cohort(nodes.scores[..., part]), weights[:, part]) for part in parts]
+        return [fastest(cohort, law.detection, w, self.mesh or NO_MESH) for cohort, w in cohorts]
 
 
-def _sums(block: list[Intervals], edges: Array, ages: Array | None, timed: bool) -> Sums:
-    """Return the sums for each draw of a block, over the parts of its lattice."""
-    parts = [vars(part.sums(edges, ages, timed=timed)) for part in block]
-    held = [name for name, values in parts[0].items() if values is not None]
-    return Sums(**{name: reduce(np.add, [part[name] for part in parts]) for name in held})
+def _sums(block: Kinds, edges: Array, ages: Array | None, timed: bool) -> Sums:
+    """Return, for each draw of a block, the sums of a unit that enters service.
+
+    If a find is repaired to a flaw of its own, that unit is new or repaired, in their long-run mix.
+    """
+    kinds = []
+    for lattice in block:
+        parts = [vars(part.sums(edges, ages, timed=timed)) for part in lattice]
+        held = [name for name, values in parts[0].items() if values is not None]
+        kinds.append({name: reduce(np.add, [part[name] for part in parts]) for name in held})
+    if len(kinds) == 1:
+        return Sums(**kinds[0])
+    first, again = (Sums(**kind).found.sum(axis=1, keepdims=True) for kind in kinds)
+    share = first / np.maximum(1 + first - again, 1e-300)
+    return Sums(**{name: (1 - share) * kinds[0][name] + share * kinds[1][name] for name in held})

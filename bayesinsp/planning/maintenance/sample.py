@@ -147,7 +147,7 @@ class Sample:
         taper: int = 1,
     ) -> None:
         law = problem.law
-        self.problem, self.proposal = problem, proposal
+        self.problem, self.proposal, self._repaired = problem, proposal, law.repaired
         most = max(BATCHES, min(int(total) // (2 * fewest), affordable_draws(law)))
         self.strata = problem.ranking.strata(most)
         draws = len(self.strata.index)
@@ -170,7 +170,8 @@ class Sample:
             scores.append(np.concatenate([own, np.zeros((*own.shape[:2], 1))], axis=2))
             weights.append(np.column_stack([shares, 1 - shares.sum(axis=1)]))
         assert law.detection is not None
-        paths = [law.cohort(own[:-1]).paths_at(own[-1]) for own in scores]
+        laws = [law, *[self._repaired.take(self.strata.index[draws])] * self.problem.count]
+        paths = [one.cohort(z[:-1]).paths_at(z[-1]) for one, z in zip(laws, scores, strict=True)]
         return Points(
             law.detection, self.strata.weights[draws] / self.replicates, scores, weights, paths
         )

@@ -29,13 +29,13 @@ from bayesinsp.laws.growth.form import GrowthForm
 from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.growth.scatter import moments
-from bayesinsp.laws.growth.wander import NOISE, WANDER, WHITE
+from bayesinsp.laws.growth.wander import WANDER, WHITE
 from bayesinsp.laws.loads import Load
 from bayesinsp.likelihoods.readings.flaws import replicated_flaws
-from bayesinsp.likelihoods.readings.rates import RATE_SD, RateRows
+from bayesinsp.likelihoods.readings.rates import RateRows
 from bayesinsp.likelihoods.readings.replicates import last_readings
 from bayesinsp.likelihoods.readings.secants import fitted_form
-from bayesinsp.likelihoods.readings.setup import Setup, Specimen, Tests, as_tests
+from bayesinsp.likelihoods.readings.setup import NOISES, Setup, Specimen, Tests, as_tests, noises
 from bayesinsp.likelihoods.readings.simulation import draw_specimens, simulate_tests
 
 # The medians of the lognormal priors on the standard deviations of ln Q, of ln(initial size) and
@@ -93,7 +93,7 @@ class GrowthModel(Model):
             repair=repair,
         )
         self.setup = Setup(self.form, specimen, measured)
-        noise = dict.fromkeys((*NOISE, "rate_sd"), Domain.POSITIVE)
+        noise = dict.fromkeys(NOISES, Domain.POSITIVE)
         super().__init__(self.form.domains | noise, prior=prior, known=known, priors=priors)
         self.domains = self.form.domains | {
             name: noise[name] for name in WANDER if name in self.priors
@@ -136,6 +136,13 @@ class GrowthModel(Model):
             model.domains = self.domains | dict.fromkeys(WANDER, Domain.POSITIVE)
         return model
 
+    def repairing(self, repair: Mapping[str, float]) -> GrowthModel:
+        """Return the model in which a repair leaves the flaw of these initial-size parameters."""
+        model = copy.copy(self)
+        model.form = replace(self.form, repair=repair)
+        model.setup = replace(self.setup, form=model.form)
+        return model
+
     def tested_sizes(self, data: Any) -> tuple[float, float] | None:
         return self.setup.tested_sizes(data, self.known) if isinstance(data, Cracks) else None
 
@@ -151,12 +158,12 @@ class GrowthModel(Model):
         return fitted_form(self.setup, as_tests(data))
 
     def priors_for(self, data: Any = None) -> dict[str, Prior]:
-        noise = [name for name in _noises(data) if name not in self.known]
+        noise = [name for name in noises(data) if name not in self.known]
         return {name: self.priors.get(name) or self._default(name) for name in (*self.free, *noise)}
 
     def _default(self, name: str) -> Prior:
-        if name in (noises := NOISE | {"rate_sd": RATE_SD}):
-            return Prior.between(*noises[name], Domain.POSITIVE)
+        if name in NOISES:
+            return Prior.between(*NOISES[name], Domain.POSITIVE)
         if name == "lower_exponent":
             return Prior.between(2.0, 12.0, Domain.POSITIVE)
         if name == "lower_log10_c_sd":
@@ -189,7 +196,7 @@ class GrowthModel(Model):
                 "{ between = [low, high] }."
             )
         for name, kind in (("reading_sd", "readings"), ("rate_sd", "rates")):
-            if name in self.known | self.priors and name not in _noises(data):
+            if name in self.known | self.priors and name not in noises(data):
                 raise InputError(f"{name} describes {kind}, but none are fitted. Remove it.")
         rated = (
             not isinstance(data, Summaries)
@@ -333,19 +340,12 @@ class GrowthModel(Model):
         `parameters` holds those that are not known; for readings, `reading_sd` and `wander_sd` too.
         """
         like, given = self.coerce(like), {**parameters, **self.known}
-        needed = [*self.domains, *_noises(like)[:2]]
+        needed = [*self.domains, *noises(like)[:2]]
         if missing := [name for name in needed if name not in given]:
             raise InputError(f"The simulation also needs {', '.join(missing)}. Give a value.")
         form = self.over(self.tested_sizes(like)).form
         law = GrowthLaw.from_form(form, {name: given[name] for name in form.domains})
         return simulate_tests(law, self.setup, like, rng, given)
-
-
-def _noises(data: Any) -> tuple[str, ...]:
-    """Return the parameters of the errors of these tests."""
-    return (
-        ("rate_sd",) if isinstance(data, GrowthRates) else tuple(NOISE) * isinstance(data, Cracks)
-    )
 
 
 def _inside(values: Array | float, domain: Domain) -> Array:
