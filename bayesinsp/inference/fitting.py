@@ -193,8 +193,8 @@ class Fit(Result):
         settings = {"tune": model.tuning, "seed": self.seed + 1, "target_accept": self.acceptance}
         with progress.task("Sampling the tails"):
             values, logs = tails.widened(self._program, chains=chains, draws=draws, **settings)
-            logs = logs + model.log_correction(values, self.data)
-        return model.law(values, self.data).weighted(np.exp(logs - logs.max()))
+            whole, lacking = model.completed(values, self.data)
+        return model.law(whole, self.data).weighted(np.exp(logs + lacking - np.max(logs + lacking)))
 
     def refined(self, planner: Callable[[Any], Plan]) -> tuple[Fit, Plan]:
         """Sample until `planner(law).relative_error` is at most 0.5%, or up to the cap."""

@@ -57,7 +57,7 @@ def spectrum_panels(caption: str, load: Load, damages: Array, labels: Labels) ->
         left.set(xscale="log", ylabel="Stress range", ylim=(0, None))
         left.set_xlabel(style.axis_label("Exceedances per unit of time", labels.time_unit))
         if len(ranges) > BARS:
-            right.hist(ranges, BARS, (0, ranges[-1]), weights=shares[shown], color=BLUE)
+            right.hist(ranges, BARS, range=(0, ranges[-1]), weights=shares[shown], color=BLUE)
         else:
             right.bar(
                 ranges, shares, width=min(ranges[-1] / BARS, np.diff(ranges).min()), color=BLUE
@@ -78,7 +78,7 @@ def _sizes(law: GrowthLaw, count: int) -> Array:
 
 
 def growth_shares(law: GrowthLaw, start: float) -> tuple[Array, Array]:
-    """Return ΔK by size and range, and the share of a median crack's life that each accounts for."""
+    """Return ΔK by size and range, and each one's share of a median crack's life."""
     load, sizes = law.form.load, np.geomspace(min(start, law.critical_size), law.critical_size, 200)
     assert load is not None
     intensities = law.form.intensity(sizes)[:, None] * load.cycles.ranges

@@ -35,7 +35,7 @@ def risk_chapter(plans: Plans, judged: Plans, labels: Labels) -> Chapter:
     blocks: list[Block] = [
         Plot(
             "The hazard (SFPOF): the chance that a flight fails, given that none before it did. "
-            "Lincoln's figure, which older reports give, counts a failed part again in every flight.",
+            "Lincoln's figure, which older reports give, counts a failed part in every flight.",
             lambda axes: draw_hazards(plans, axes, labels),
         ),
         _figures(plans),

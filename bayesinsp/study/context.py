@@ -13,8 +13,8 @@ from typing import Any
 from bayesinsp._version import __version__
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.data.reading.units import Ledger
 from bayesinsp.core.result import TRUSTED_ERROR
+from bayesinsp.data.reading.units import Ledger
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.inference.fitting import Fit, fit, load_fit
 from bayesinsp.inference.models.base import Model

@@ -35,7 +35,7 @@ def reach_warnings(law: GrowthLaw, tests: Any) -> list[str]:
             "stresses and the sizes."
         )
         return found
-    ranges = {"the table of rates": form.rates.delta_k} if form.rates else {}
+    ranges: dict[str, Any] = {"the table of rates": form.rates.delta_k} if form.rates else {}
     if isinstance(tests, GrowthRates):
         ranges["the tests"] = tests.delta_k
     for name, known in ranges.items():

@@ -136,9 +136,9 @@ class Model(ABC):
         """Return draws of the posterior, from those of a program that may only come near it."""
         return samples
 
-    def log_correction(self, values: Values, data: Any) -> Array | float:
-        """Return the log of the posterior's density over such a program's, at some draws."""
-        return 0.0
+    def completed(self, values: Values, data: Any) -> tuple[Values, Array | float]:
+        """Return such a program's draws as `law` takes them, and the log weights that they lack."""
+        return values, 0.0
 
     def families(self, data: Any) -> dict[str, float]:
         """Return the posterior probability of each family, if the model averages over a list."""

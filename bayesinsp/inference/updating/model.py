@@ -214,20 +214,8 @@ class ServiceModel(Model):
         names = self.curve.scores if self.curve else ()
         if not (self.exact or names):
             return samples
-        values = dict(
-            (self.base.corrected(samples, data.tests, seed) if self.listed else samples).values
-        )
-        scores = [values.pop(name) for name in names]
-        if self.curve and scores:
-            values |= self.curve.drawn(np.array(scores)) | {SCORES: np.stack(scores, axis=-1)}
-        flat = {name: values[name].ravel() for name in [*self._logged, *["family"] * self.listed]}
-        points, emulator = (
-            self.points(flat),
-            (lambda _: 0.0) if self.listed else self.emulator(data),
-        )
-        moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
-        logs = self.findings_log_likelihood(flat, data) if self.exact else emulator(points)
-        logs = logs - emulator((self._frame @ moved)[1:].T)
+        drawn = self.base.corrected(samples, data.tests, seed) if self.listed else samples
+        values, logs = self.completed(drawn.values, data)
         index = resampled(np.reshape(logs, samples.shape), np.random.default_rng(seed))
         rows = np.arange(len(index))[:, None]
         return Samples(
@@ -238,6 +226,20 @@ class ServiceModel(Model):
             },
             samples.acceptance,
         )
+
+    def completed(self, values: Values, data: ServiceData) -> tuple[Values, Array | float]:
+        names = self.curve.scores if self.curve else ()
+        if self.pooled or not (self.exact or names):
+            return values, 0.0
+        values = dict(values)
+        scores = [values.pop(name) for name in names]
+        if self.curve and scores:
+            values |= self.curve.drawn(np.array(scores)) | {SCORES: np.stack(scores, axis=-1)}
+        flat = {name: values[name].ravel() for name in [*self._logged, *["family"] * self.listed]}
+        points, emulator = self.points(flat), (lambda _: 0.0) if self.listed else self.emulator(data)
+        moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
+        logs = self.findings_log_likelihood(flat, data) if self.exact else emulator(points)
+        return values, logs - emulator((self._frame @ moved)[1:].T)
 
     def law(self, values: Values, data: ServiceData | None = None) -> Any:
         """Return the law; under a growth model it is paired with the curve's draws in `values`."""

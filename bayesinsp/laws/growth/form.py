@@ -192,7 +192,9 @@ class GrowthForm:
 
     @cached_property
     def breaking(self) -> Breaking | None:
-        return self.fracture and Breaking(self.fracture, self.intensity, self.critical_size)
+        if self.fracture is None:
+            return None
+        return Breaking(self.fracture, self.intensity, self.critical_size)
 
     def intensity(self, sizes: Array) -> Array:
         """Return K over stress, Y √(πa)."""

@@ -163,8 +163,8 @@ class FracturedCohort(Cohort):
         paces = self.whole.paces(PACES)
         paths = self.whole.paths(paces)
         lives = np.minimum.accumulate(self._lives(paths), axis=-1)
-        sizes = [paths.size_at(np.minimum(lives, 1e100))]
-        sizes = np.where(lives < paths.lives, sizes[0], self.breaking.critical_size)
+        sizes = paths.size_at(np.minimum(lives, 1e100))
+        sizes = np.where(lives < paths.lives, sizes, self.breaking.critical_size)
         return paces, lives, np.log(sizes)
 
     def _at(self, table: Array, paces: Array) -> Array:

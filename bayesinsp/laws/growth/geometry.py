@@ -172,7 +172,8 @@ class HoleCrack(Ranged):
 
     def __call__(self, sizes: Array) -> Array:
         one, two = [0.707, -0.18, 6.55, -10.54, 6.85], [1, -0.15, 3.46, -4.47, 3.52]
-        return polyval(1 / (1 + np.asarray(sizes) / self.radius), one if self.cracks == 1 else two)
+        x = 1 / (1 + np.asarray(sizes) / self.radius)
+        return np.asarray(polyval(x, one if self.cracks == 1 else two), dtype=np.float64)
 
 
 @dataclass(frozen=True)

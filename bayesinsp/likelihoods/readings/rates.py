@@ -87,7 +87,7 @@ class RateRows:
         misfits = np.sum(used * (slopes * (constants - centres[..., None])) ** 2, axis=-1)
         return np.sum(weights * slopes * constants, axis=-1) / shares, shares, misfits
 
-    def log_likelihood(self, values: Mapping[str, Array]) -> Array:
+    def log_likelihood(self, values: Mapping[str, Any]) -> Array:
         """Return each specimen's, as (draws, specimens). Each value is a number or a vector."""
         draws, terms = max(map(np.size, values.values())), []
         for rows in blocks(draws, 4 * self.arrays["x"].size):
@@ -119,7 +119,7 @@ class RateRows:
         pairs = [(self.line(x < place), self.line(x >= place)) for place in places]
         best = int(np.argmin([below[2] + above[2] for below, above in pairs]))
         (steep, first, one), (flat, second, other) = pairs[best]
-        variance = (one + other) / max(used.sum() - 2 * len(x) - 2, 1) + FINEST**2
+        variance = (one + other) / max(int(used.sum()) - 2 * len(x) - 2, 1) + FINEST**2
         error = np.sqrt(variance * (1 / (first + 1e-300) + 1 / (second + 1e-300)))
         return float(places[best]) if steep - flat > 4 * error else None
 

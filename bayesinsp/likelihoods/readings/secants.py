@@ -40,7 +40,7 @@ def secants(setup: Setup, cracks: Cracks) -> GrowthRates:
     range which does the same damage at that slope.
     """
     form, (scales, cycles) = setup.tested_form(cracks.size.max(), None), setup.loading(cracks)
-    count, rows = cycles.counts.sum(), []
+    count, rows = cycles.counts.sum(), list[tuple]()
     stresses = np.exp(scales + (cycles.log_sum(3.0) - np.log(count)) / 3)
     for index, name in enumerate(cracks.specimens):
         own = np.flatnonzero(cracks.specimen_index == index)

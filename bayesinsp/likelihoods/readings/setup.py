@@ -120,7 +120,7 @@ class Setup:
             return None
         if piece is None and stress is None:
             return replace(load, stress_cov=0.0, threshold=0.0, toughness=None)
-        if not (stress := stress or (piece and piece.stress_range)):
+        if not (stress := stress or (piece.stress_range if piece else None)):
             raise InputError(
                 "specimen.stress_range is missing. Give the test piece's own, or a stress column."
             )

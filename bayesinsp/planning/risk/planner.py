@@ -37,7 +37,7 @@ def flight_risk(
     A flight is one unit of time. It fails with the probability p that the law's `fracture` gives
     at its end, and with p = 1 from the critical size on. The hazard is the mean of p among the
     parts that have survived so far; under a posterior it is a ratio of means over the draws.
-    What an inspection reports is repaired, and then has a new toughness and the law's `repair` flaw.
+    What an inspection reports is repaired, to a new toughness and the law's `repair` flaw.
 
     Parameters
     ----------

@@ -41,7 +41,9 @@ class Flights:
         masses = self.failing if masses is None else masses
         totals = np.cumsum(np.insert(masses, 0, 0.0, axis=-1), axis=-1)
         low, high = (np.searchsorted(self.edges, np.subtract(x, 1e-9)) for x in (starts, ends))
-        return np.where(high == low + 1, masses[..., high - 1], totals[..., high] - totals[..., low])
+        return np.where(
+            high == low + 1, masses[..., high - 1], totals[..., high] - totals[..., low]
+        )
 
     def ratios(self, ages: Array) -> dict[str, tuple[Array, Any]]:
         """Return each figure's numerator and denominator."""
@@ -90,7 +92,7 @@ class FlightRisk(Result):
 
     @property
     def lincoln(self) -> Array:
-        """The same with nothing removed for failure, so that a failed part counts in every flight."""
+        """The same with nothing removed for failure: a failed part counts in every flight."""
         return self._figures["lincoln"][0]
 
     @property
@@ -147,13 +149,17 @@ class FlightRisk(Result):
         starts, ends = np.append(ages - 1, 0 * ages), np.tile(ages, 2)
         whole = np.maximum(weights @ flights.between(starts, ends), 1e-300)
         parts = np.tensordot(weights, flights.between(starts, ends, flights.beyond), 1)
-        return dict(zip(self.law.tables, (parts / whole).max(axis=1, initial=0).tolist(), strict=True))
+        return dict(
+            zip(self.law.tables, (parts / whole).max(axis=1, initial=0).tolist(), strict=True)
+        )
 
     @cached_property
     def quadrature_error(self) -> float:
         """The greatest relative change of a hazard under a coarser rule."""
         rough = self._ratio(*self._rougher().ratios(np.array(self.ages))["hazard"])[0]
-        return float(np.max(np.abs(rough - self.hazard) / np.maximum(self.hazard, LEAST), initial=0))
+        return float(
+            np.max(np.abs(rough - self.hazard) / np.maximum(self.hazard, LEAST), initial=0)
+        )
 
     @property
     def sampling_doubts(self) -> tuple[str, ...]:
@@ -195,7 +201,7 @@ class FlightRisk(Result):
         if not risks.sum() > 0:
             return {}
         marks = np.searchsorted(np.cumsum(risks) / risks.sum(), (np.arange(8) + 0.5) / 8)
-        few, found = law.take(strata.index[marks if law.draws > 1 else :]).separated(), {}
+        few, found = law.take(strata.index[marks[: law.draws]]).separated(), {}
         nodes = few.nodes(987, waves=False)
         scores = np.minimum(few.cohort(nodes.scores).failing_score(age)[..., 0], 30.0)
         total = np.maximum((masses := nodes.weights * special.ndtr(-scores)).sum(axis=1), 1e-300)
