@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesinsp.core.arrays import Array
+from bayesinsp.core.arrays import Array, blocks
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.compile.machine import Call
@@ -34,13 +34,16 @@ def widened(program: Program, **settings: Any) -> tuple[dict[str, Array], Array]
     step = np.log1p(0.5 / shared.sum() ** 0.35)  # the log of the factor from one level to the next
     offsets = (points - np.median(points, axis=0)) * shared
     levels = np.arange(1 - LEVELS, LEVELS)
-    moved = points[:, None] + offsets[:, None] * np.expm1(step * levels)[:, None]
-    rows = np.array([call.values(point) for point in moved.reshape(-1, points.shape[1])])
-    logs = np.nan_to_num(rows[:, 0], nan=-np.inf, posinf=-np.inf).reshape(len(points), -1)
-    sources = np.lib.stride_tricks.sliding_window_view(logs, LEVELS, axis=1)
-    mixture = special.logsumexp(sources + step * shared.sum() * levels[:LEVELS], axis=-1)
-    weights = (logs[:, LEVELS - 1 :] - mixture).ravel()
-    record = rows.reshape(*logs.shape, -1)[:, LEVELS - 1 :, -call.width :].reshape(len(weights), -1)
-    kept = (weights > np.log(NEGLIGIBLE)) & np.isfinite(record).all(axis=1)
-    outputs = unpacked(record[kept], program.outputs)
-    return {name: values for name, values in outputs.items() if values.ndim == 1}, weights[kept]
+    factors, parts, weights = np.expm1(step * levels)[:, None], [], []
+    for rows in blocks(len(points), points.shape[1] + call.width):
+        moved = points[rows, None] + offsets[rows, None] * factors
+        logs = call.at_each(moved.reshape(-1, len(shared))).reshape(moved.shape[:2])
+        logs = np.where(np.isfinite(logs), logs, -1e300)
+        sources = np.lib.stride_tricks.sliding_window_view(logs, LEVELS, axis=1)
+        mixture = special.logsumexp(sources + step * shared.sum() * levels[:LEVELS], axis=-1)
+        own = logs[:, LEVELS - 1 :] - mixture
+        kept = own > np.log(NEGLIGIBLE)
+        outputs = unpacked(call.at_each(moved[:, LEVELS - 1 :][kept], record=True), program.outputs)
+        parts.append({name: v.copy() for name, v in outputs.items() if v.ndim == 1})
+        weights.append(own[kept])
+    return {k: np.concatenate([p[k] for p in parts]) for k in parts[0]}, np.concatenate(weights)

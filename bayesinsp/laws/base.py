@@ -189,6 +189,7 @@ class LifeLaw(Law, ABC):
     """A law that gives a new unit a life: what a schedule is planned from."""
 
     _infinite_mean: str | None = None
+    dearness = 1  # about how many times as long each of its `width` values takes as is usual
 
     @abstractmethod
     def log_survival(self, ages: ArrayLike, fleet_size: int = 1) -> Array:

@@ -8,7 +8,6 @@ import pandas as pd
 from bayesinsp.core.errors import InputError
 from bayesinsp.experiments.calibration import Calibration, calibrate, with_fixed_priors
 from bayesinsp.inference.models.base import Model
-from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.reporting.calibration import calibration_chapter
 from bayesinsp.study.context import Context, Options
 from bayesinsp.study.messages import prefixed
@@ -48,7 +47,7 @@ def _subjects(context: Context) -> list[tuple[Model, Any]]:
     if detection is not None and detection.file is not None:
         with prefixed("[detection] "):
             trials = context.announce("detection", detection.trials(context).given)
-            subjects.append(with_fixed_priors(DetectionModel(**detection.form()), trials))
+            subjects.append(with_fixed_priors(detection.model(), trials))
     if not subjects:
         raise InputError(
             "nothing in this study is fitted, so there is nothing to calibrate. Move a parameter "

@@ -13,7 +13,7 @@ from typing import Any
 from bayesinsp._version import __version__
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.core.result import TRUSTED_ERROR
+from bayesinsp.core.result import TARGET_ERROR, TRUSTED_ERROR
 from bayesinsp.data.reading.units import Ledger
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.inference.fitting import Fit, fit, load_fit
@@ -27,6 +27,7 @@ from bayesinsp.study.settings import ModelKeys, Settings
 from bayesinsp.study.tables import Table
 
 METHODS = ("bayes", "pivotal", "plugin", "known")
+FEWEST_TAIL_DRAWS, MOST_TAIL_DRAWS = 4_000, 50_000  # in each chain
 TAIL_ERROR = 0.03  # from which on more plain draws are a poor cure
 
 
@@ -285,7 +286,7 @@ class Context:
                 sources = [self.evidence]  # that fit holds the curve's draws too
             if (found := error(plan, *laws)) > TAIL_ERROR and not tried:
                 tried, wide = True, self._in_the_tails(planner, laws, error)
-                if wide is not None and wide[1] < min(found / 2, TRUSTED_ERROR):
+                if wide is not None and wide[1] < TRUSTED_ERROR:
                     return wide[0]
             larger = [source.fit and source.fit.grown_for(found) for source in sources]
             if not any(larger):
@@ -295,15 +296,22 @@ class Context:
 
     def _in_the_tails(self, planner: Any, laws: Any, error: Any) -> tuple[Any, float] | None:
         """Return the plan from draws that reach into the posterior's tails, and its error."""
-        if self.fit is None:
-            return None
-        try:
-            law = self.fit.tail_law()
-            rest = [curve.thinned(min(law.draws, curve.draws)) for curve in laws[1:]]
-        except NotApplicableError:
-            return None
-        with progress.task("Planning"):
-            return (plan := planner(law, *rest)), error(plan, law, *rest)
+        draws = FEWEST_TAIL_DRAWS
+        while self.fit is not None:
+            try:
+                law = self.fit.tail_law(draws)
+            except InputError:  # there is no compiled model, or no law so far out
+                break
+            rest = [
+                law.detection if law.informed else c.thinned(min(law.draws, c.draws))
+                for c in laws[1:]
+            ]
+            with progress.task("Planning"):
+                found = error(plan := planner(law, *rest), law, *rest)
+            if not 2 * TARGET_ERROR < found < 3 * TRUSTED_ERROR or draws > FEWEST_TAIL_DRAWS:
+                return plan, found
+            draws = int(min(draws * 2 * (found / 2 / TARGET_ERROR) ** 2, MOST_TAIL_DRAWS))
+        return None
 
     def header(self) -> dict[str, Any]:
         """Return what opens `results.json`: its format, the version, and the study as run."""

@@ -236,7 +236,10 @@ class ServiceModel(Model):
         if self.curve and scores:
             values |= self.curve.drawn(np.array(scores)) | {SCORES: np.stack(scores, axis=-1)}
         flat = {name: values[name].ravel() for name in [*self._logged, *["family"] * self.listed]}
-        points, emulator = self.points(flat), (lambda _: 0.0) if self.listed else self.emulator(data)
+        points, emulator = (
+            self.points(flat),
+            (lambda _: 0.0) if self.listed else self.emulator(data),
+        )
         moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
         logs = self.findings_log_likelihood(flat, data) if self.exact else emulator(points)
         return values, logs - emulator((self._frame @ moved)[1:].T)

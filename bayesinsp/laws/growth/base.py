@@ -57,6 +57,8 @@ class Scatter:
                 (96 if stepped else 16, 9) if self.coarse else (750 if stepped else 48, 24)
             )
             return int(np.clip(each * self.sharpness, least, 750)) if self.axes else 1
+        if self.pilot.breaking is not None:  # whose scores move a life little
+            return (55 if self.coarse else 987) if self.axes == 2 else 377 if self.coarse else 6_765
         return 987 if self.coarse else 17_711
 
 

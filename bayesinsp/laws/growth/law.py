@@ -183,6 +183,12 @@ class GrowthLaw(CrackLaw):
         return super().width if (merged := self._merged()) is None else len(merged[1])
 
     @property
+    def dearness(self) -> int:  # type: ignore[override]
+        form = self.form
+        summed = 1 if form.one_power else 2 if len(form.drive.knots) == 2 else 6
+        return summed * (3 if form.kinetics.further else 1) * (8 if form.fracture else 1)
+
+    @property
     def score_names(self) -> tuple[str, ...]:
         return self._score_names
 

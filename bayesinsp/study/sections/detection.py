@@ -22,6 +22,7 @@ from bayesinsp.laws.inspection.detection import (
     ExponentialDetection,
     ThresholdDetection,
 )
+from bayesinsp.laws.presets import DetectionPreset, detection_preset
 from bayesinsp.likelihoods.trials import WEAK_TREND, DetectionForm, Trials
 from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
 from bayesinsp.reporting.detection import curve_table, detection_chapter
@@ -73,6 +74,14 @@ class DetectionSection(Section, FileTable):
     mean_size: Positive | None = Field(
         None, description="For `exponential`: the chance of a find is 1 − exp(−size / mean_size)."
     )
+    preset: str | None = Field(
+        None,
+        description="One of [DNV-RP-C210's curves](loads.md#presets), by depth in mm. It needs no "
+        "`kind`; with `hit_miss` trials it is their prior.",
+    )
+    preset_as: Literal["known", "prior"] | None = Field(
+        None, description="Without trials, `prior` makes the curve uncertain; findings inform it."
+    )
     a50: Positive | None = Field(
         None, description="For `lognormal` and `loglogistic`: the size found half of the time."
     )
@@ -116,11 +125,19 @@ class DetectionSection(Section, FileTable):
     @model_validator(mode="before")
     @classmethod
     def _fill_defaults(cls, given: Any) -> Any:
-        return _DEFAULTS.get(str(given.get("kind")), {}) | given if type(given) is dict else given
+        if type(given) is not dict:
+            return given
+        if "preset" in given and given.get("kind", "loglogistic") == "loglogistic":
+            preset = detection_preset(given["preset"])
+            return {"kind": "loglogistic", "a50": preset.a50, "exponent": preset.exponent} | given
+        return _DEFAULTS.get(str(given.get("kind")), {}) | given
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        kind, given = self.kind, self.model_dump(exclude_none=True, exclude={"kind", *_FAULTS})
+        kind, given = (
+            self.kind,
+            self.model_dump(exclude_none=True, exclude={"kind", *_FAULTS, "preset", "preset_as"}),
+        )
         allowed = {*_NEEDED[kind], *_DEFAULTS.get(kind, ()), *_OPTIONAL.get(kind, ())}
         if missing := [key for key in _NEEDED[kind] if key not in given]:
             raise ValueError(f'kind = "{kind}" needs {" and ".join(missing)}. Give it.')
@@ -129,9 +146,23 @@ class DetectionSection(Section, FileTable):
         DetectionForm(**self.form())
         if kind in _STATED:
             self.stated()
+        if self.preset is None and self.preset_as is not None:
+            raise ValueError("preset_as describes a preset, but there is none. Name one.")
+        fitted = (kind, self.link, self.size_scale) == ("hit_miss", "logit", "log")
+        if self.preset and kind != "loglogistic" and (not fitted or self.preset_as == "known"):
+            raise ValueError(
+                "a preset is a loglogistic curve, or the prior of hit_miss trials with the logit "
+                "link on a log scale. Remove kind, or the preset."
+            )
         return self
 
+    def model(self) -> DetectionModel:
+        priors = detection_preset(self.preset).priors if self.preset else None
+        return DetectionModel(**self.form(), priors=priors)
+
     def stated(self) -> DetectionLaw:
+        if self.preset_as == "prior" and self.a50 and self.exponent:
+            return DetectionPreset("", self.a50, self.exponent).uncertain()
         return _STATED[self.kind](*(getattr(self, key) for key in _NEEDED[self.kind]))
 
     def in_service(self, curve: DetectionLaw) -> DetectionLaw:
@@ -162,7 +193,7 @@ class DetectionSection(Section, FileTable):
     def evidence(self, context: Context) -> Evidence:
         if self.kind in _STATED:
             return Evidence(others={"known": self.stated()})
-        trials, model = self.trials(context), DetectionModel(**self.form())
+        trials, model = self.trials(context), self.model()
         context.announce("detection", trials.given)
         only_fit = context.specification is None or not context.specification.free
         if only_fit and context.options.posterior is not None:
@@ -181,6 +212,7 @@ class DetectionSection(Section, FileTable):
             for method, law in laws.items()
         }
         forms = _other_forms(trials)
+        notes = context.preset_notes(detection_preset(self.preset).source) if self.preset else []
         results = {m: with_errors(one, FIGURES, exact=one.law.exact) for m, one in sizes.items()}
         if trials and any(trials.blanks):
             law = laws["bayes"]
@@ -192,7 +224,7 @@ class DetectionSection(Section, FileTable):
             skipped=context.detection.skipped,
             tables={"detection": curve_table(sizes, trials)},
             chapters=[detection_chapter(sizes, trials, forms, context.labels)],
-            warnings=_warnings(sizes["bayes"], trials, forms) if trials else (),
+            warnings=notes + (_warnings(sizes["bayes"], trials, forms) if trials else []),
             doubts=_doubts(sizes["bayes"], trials) if trials else (),
         )
 
