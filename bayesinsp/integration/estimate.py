@@ -81,7 +81,7 @@ class Averager:
             sums = sums + matrix @ values.reshape(len(values), -1)
         if self.strata.batches is not None:
             sums[DRAWS] = left_out(sums[DRAWS], self.strata.batches.sum(axis=1))
-        return Estimate(sums.reshape(-1, *values.shape[1:]))
+        return Estimate(sums.reshape(len(sums), *values.shape[1:]))
 
     @cached_property
     def _matrix(self) -> Any:

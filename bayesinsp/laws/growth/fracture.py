@@ -86,11 +86,13 @@ class Breaking:
         toughness = np.maximum(mean + sd * np.asarray(scores), 1e-3 * mean)[..., None]
         return ((location - toughness / np.maximum(factors, 1e-100)) / scale).clip(-600, 30)
 
-    def mean_hazards(self, edges: Array, scores: ArrayLike) -> Array:
-        """Return the mean hazard in each cell between these sizes."""
+    def mean_hazards(self, edges: Array, scores: ArrayLike) -> tuple[Array, Array]:
+        """Return the mean hazard in each cell between these sizes, and the rise of its log."""
         logs = self.log_hazards(edges, scores)
-        highest = np.maximum(logs[..., 1:], logs[..., :-1])
-        return np.exp(highest) * special.exprel(-np.abs(np.diff(logs)))
+        hazards, rises = np.exp(logs), np.diff(logs)
+        flat = np.abs(rises) < 1e-6
+        rises[flat] = 1e-6
+        return np.where(flat, hazards[..., 1:], np.diff(hazards) / rises), rises
 
     def edges(self, count: int) -> Array:
         """Return sizes up to the critical one, closest where parts break."""
@@ -107,7 +109,7 @@ class Breaking:
 
     @cached_property
     def cells(self) -> Array:
-        return self.edges(40)
+        return self.edges(24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,16 +146,18 @@ class FracturedCohort(Cohort):
         toughness, overload = aligned(self.toughness, self.overload, paths.lives)[:2]
         edges, needed = self.breaking.cells, -special.log_ndtr(overload)[..., None]
         ages = np.minimum(paths.ages(edges), 1e100)
-        logs, ages = self.breaking.log_hazards(edges, toughness), ages - ages[..., :1]
-        doses = np.diff(ages) * self.breaking.mean_hazards(edges, toughness)
+        ages[..., 0] = 0.0
+        hazards, rises = self.breaking.mean_hazards(edges, toughness)
+        doses = np.diff(ages) * hazards
         sums = np.cumsum(doses, axis=-1)
         cell = np.minimum((sums < needed).sum(axis=-1, keepdims=True), len(edges) - 2)
         total, dose, start, end, rise = (
             np.take_along_axis(values, cell, -1)
-            for values in (sums, doses, ages, ages[..., 1:], np.diff(logs).clip(-30, 30) + 1e-9)
+            for values in (sums, doses, ages, ages[..., 1:], rises)
         )
-        before = np.take_along_axis(np.pad(sums, [(0, 0)] * (sums.ndim - 1) + [(1, 0)]), cell, -1)
+        before = np.take_along_axis(sums, np.maximum(cell - 1, 0), -1) * (cell > 0)
         share = np.minimum(needed - before, dose) / np.maximum(dose, 1e-300)
+        rise = rise.clip(-30, 30)
         broken = start + (end - start) * np.log1p(share * np.expm1(rise)) / rise
         return np.where((total >= needed)[..., 0], broken[..., 0], paths.lives)
 
@@ -185,17 +189,15 @@ class FracturedCohort(Cohort):
 
     def pace_to(self, sizes: ArrayLike, ages: ArrayLike) -> Array:
         sizes, ages = aligned(sizes, ages)
-        nodes, lives, logs = self._table
-        shape: Any = (*lives.shape[:2], *(1,) * (ages.ndim - 2), -1)
-        nodes, lives = np.broadcast_to(nodes, lives.shape).reshape(shape), lives.reshape(shape)
-        sound = (lives > ages[..., None]).sum(axis=-1, keepdims=True)
-        low, high = (
-            np.take_along_axis(nodes, at.clip(0, len(PACES) - 1), -1)[..., 0]
-            for at in (sound - 1, sound)
-        )
-        paces = (low + high) / 2
-        for _ in range(3):
-            paces = self.whole.pace_to(np.exp(self._at(logs, paces)), ages).clip(low, high)
+        shape: Any = (*self._table[1].shape[:2], *(1,) * (ages.ndim - 2))
+        nodes, lives, logs = np.broadcast_arrays(*self._table)
+        sound = sum((life.reshape(shape) > ages for life in np.moveaxis(lives, -1, 0)), np.int8(0))
+        first = len(PACES) * np.arange(lives[..., 0].size).reshape(shape)
+        before, after = first + np.maximum(sound - 1, 0), first + np.minimum(sound, len(PACES) - 1)
+        low, high, size = nodes.take(before), nodes.take(after), logs.take(before)
+        slope, paces = (logs.take(after) - size) / np.maximum(high - low, 1e-300), (low + high) / 2
+        for _ in range(2):
+            paces = self.whole.pace_to(np.exp(size + slope * (paces - low)), ages).clip(low, high)
         if np.isfinite(sizes).any():
             return np.minimum(paces, self.whole.pace_to(sizes, ages))
         return paces

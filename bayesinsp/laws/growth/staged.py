@@ -2,7 +2,7 @@
 
 The score moves the knee, so it changes a crack's curve as well as its rate. Cracks are followed
 exactly at a few scores. The log of the life is nearly straight in the score, and is interpolated
-between them; the share of the life spent under each size is interpolated between three of them.
+between them. So is the share of the life that is spent under each size.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ LOWER = {
     "lower_log10_c_sd": Domain.POSITIVE,
 }
 SCORES = np.array([-REACH, -5.0, -2.8, -1.3, 0.0, 1.3, 2.8, 5.0, REACH])
-SHAPED, FURTHEST = (2, 4, 6), 5.0  # the scores that give the shape, and how far that is carried
+SHAPED = [2, 3, 4, 5, 6, 7]  # the scores that give the shape
 
 
 def staged_lines(law: Law, scores: Array = SCORES) -> list[Line]:
@@ -77,12 +77,12 @@ class StagedCohort(Cohort):
         return tabulated(SCORES.reshape((1,) * paces.ndim + (-1,)), logs, paces)
 
     def _shaped(self, value: Callable[[DamageCohort, Array], Array], paces: Array) -> Array:
-        """Return a value of the parts, given each one's whole age, as a quadratic in the pace."""
-        low, middle, high, x = aligned(
-            *(value(self.parts[at], np.exp(self._logs[..., at])) for at in SHAPED),
-            paces.clip(-FURTHEST, FURTHEST) / SCORES[SHAPED[-1]],
+        """Return a value of the parts, given each one's whole age, at these paces."""
+        *values, paces = aligned(
+            *(value(self.parts[at], np.exp(self._logs[..., at])) for at in SHAPED), paces
         )
-        return middle + x * ((high - low) / 2 + x * ((high + low) / 2 - middle))
+        nodes = SCORES[SHAPED].reshape((1,) * paces.ndim + (-1,))
+        return tabulated(nodes, np.stack(np.broadcast_arrays(*values), axis=-1), paces)
 
     def _log_shares(self, sizes: Array, paces: Array) -> Array:
         def logit(part: DamageCohort, whole: Array) -> Array:

@@ -198,7 +198,7 @@ class RateRows:
             return -float(self.log_likelihood(values(offsets)).sum())
 
         best = minimize(loss, np.zeros(len(names)), bounds=[(-30, 30)] * len(names))
-        if not np.isfinite(best.fun) or np.abs(best.x).max() > 29:
+        if not np.isfinite(best.fun) or np.abs(best.x[np.array(names) != "rate_sd"]).max() > 29:
             raise NotApplicableError("The likelihood of these rates has no maximum.")
         return values(best.x)
 

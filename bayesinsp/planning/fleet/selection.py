@@ -81,6 +81,7 @@ class Fleet:
         if self.axes == 0:
             return 1
         alone = budget.known_units[self.axes - 1] // (2 * self.mesh.fineness if self.mesh else 1)
+        alone = max(alone // self.law.dearness, min(alone, 377))
         if (draws := self.law.draws) == 1:
             return alone
         sharpness = self.law.scatter.sharpness / 4**self.axes

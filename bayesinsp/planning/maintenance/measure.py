@@ -41,6 +41,7 @@ class Effort:
     def points(self, problem: Problem, most: float, cells: float, least: float = 2048) -> float:
         """Return `most` points, or fewer if the points times the pairs would exceed `cells`."""
         dearness = max(1.0, problem.law.dimensions / 4) ** 2  # of a point with many scores
+        dearness *= problem.law.dearness**0.5
         return max(least, self.scale * min(most, cells / problem.pairs) / dearness)
 
 

@@ -69,7 +69,7 @@ class Parts:
         paths = self.cohort.paths_at(np.linspace(-REACH, REACH, self.resolution.profiles))
         ages = np.minimum(paths.ages(self._edges), 1e100)
         stays, (scores, weights) = np.minimum(np.diff(ages), self.service_life), self._toughness
-        doses = stays[..., None] * self.breaking.mean_hazards(self._edges, scores).T
+        doses = stays[..., None] * self.breaking.mean_hazards(self._edges, scores)[0].T
         broken = -np.expm1(-np.cumsum(doses, axis=-2)) @ weights
         return np.pad(broken.mT, [(0, 0), (0, 0), (1, 1), (0, 0)], constant_values=(0, 1))
 

@@ -62,7 +62,7 @@ def flight_risk(
     >>> law = GrowthLaw("exponential", critical_size=25, initial_size_mean=0.05,
     ...                 log_rate_mean=-7.6, log_rate_sd=0)
     >>> flight_risk(law, ExponentialDetection(1), service_life=9_000, max_hazard=1e-7).times
-    (7161.0,)
+    (7643.0,)
     """
     check_risk_terms(service_life, times, max_hazard, ages)
     law = checked_law(law, detection, "The single-flight risk")
