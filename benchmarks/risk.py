@@ -40,18 +40,16 @@ def grid(scale=1.5e-4):
         -np.diff(law.sf(edges)) * weights
         for law in (stats.weibull_min(0.5, scale=scale), stats.expon(scale=0.007))
     )
-    masses, hazards = new, np.empty(LIFE)
+    masses, hazards, passed = new, np.empty(LIFE), 0
     for flight in range(1, LIFE + 1):
-        masses = masses[:, : len(places) - flight] if flight < TIMES[0] else masses
-        shift = len(places) - masses.shape[1]
-        failed = masses * failing[:, shift:]
+        passed += 1  # flights since column i stood for the curve's flight i
+        masses = masses[:, : len(places) - passed]
+        failed = masses * failing[:, passed:]
         hazards[flight - 1], masses = failed.sum() / masses.sum(), masses - failed
         if flight in TIMES:
-            masses = np.pad(masses, ((0, 0), (shift, 0)))
+            masses, passed = np.pad(masses, ((0, 0), (passed, 0))), 0
             found = masses * POD.probability(sizes)
             masses = masses - found + found.sum() * repaired
-        if flight >= TIMES[0] - 1:
-            masses = masses[:, :-1]
     return hazards
 
 

@@ -23,8 +23,9 @@ def titles() -> dict[str, str]:
 def copy_example(name: str, folder: Path) -> list[Path]:
     """Write an example and its data into `folder`, and return the paths. Nothing is replaced."""
     check_choice("The example", name, titles())
-    tables = [t for t in _content(FOLDER / f"{name}.toml").values() if isinstance(t, dict)]
-    names = dict.fromkeys([f"{name}.toml", *(t["file"] for t in tables if "file" in t)])
+    from bayesinsp.study.settings import named_files
+
+    names = dict.fromkeys([f"{name}.toml", *named_files(_content(FOLDER / f"{name}.toml"))])
     contents = {folder / name: (FOLDER / name).read_bytes() for name in names}
     missing = [path for path in contents if not (path.exists() or path.is_symlink())]
     for path in contents.keys() - missing:

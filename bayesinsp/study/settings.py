@@ -95,12 +95,13 @@ class Settings(Generic[Keys, Part]):
     @property
     def files(self) -> list[Path]:
         """The data files that the study names."""
-        return [self.folder / name for name in _files(self.to_dict())]
+        return [self.folder / name for name in named_files(self.to_dict())]
 
 
-def _files(keys: Any) -> list[str]:
+def named_files(keys: Any) -> list[str]:
+    """Return the value of every key `file`, at any depth."""
     if isinstance(keys, dict):
         own = [keys["file"]] if isinstance(keys.get("file"), str) else []
-        return own + _files(list(keys.values()))
+        return own + named_files(list(keys.values()))
     inner = [each for each in keys if isinstance(each, dict | list)]
-    return [name for each in inner for name in _files(each)]
+    return [name for each in inner for name in named_files(each)]

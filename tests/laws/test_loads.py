@@ -91,6 +91,27 @@ def test_a_crack_grows_by_the_sum_over_its_cycles(name, geometry, scores):
     assert cohort.scores(pace).item() == pytest.approx(scores[2], abs=0.02)
 
 
+def test_cracks_too_small_to_grow_add_nothing_to_a_two_stage_risk():
+    load = bi.Load(weibull={"shape": 0.9, "scale": 9}, cycles_per_time=5e6, threshold=63)
+    law = law_of("two_stage", geometry=1.12, load=load, initial_size_mean=0.15)
+    scores, sizes = np.linspace(-6, 6, 61)[:, None], np.geomspace(1e-3, 20, 600)
+    upper = 10 ** (STAGES["log10_c_mean"] + 0.171 * scores)
+    lower = 10 ** (STAGES["lower_log10_c_mean"] + 0.32 * scores)
+    knee, scale = np.maximum((upper / lower) ** (1 / 2.22), 63), 9 * 1.12 * np.sqrt(np.pi * sizes)
+
+    def above(m, least):
+        order = 1 + m / 0.9
+        return (
+            5e6 * scale**m * special.gamma(order) * special.gammaincc(order, (least / scale) ** 0.9)
+        )
+
+    rates = lower * (above(5.1, 63) - above(5.1, knee)) + upper * above(2.88, knee)
+    left = integrate.cumulative_trapezoid(-1 / rates[:, ::-1], sizes[::-1], initial=0)
+    starts = np.array([np.interp(25, row, sizes[::-1]) for row in left])
+    expected = special.softmax(-(scores[:, 0] ** 2) / 2) @ np.exp(-starts / 0.15)
+    assert 1 - law.survival([25]) == pytest.approx([expected], rel=5e-3)
+
+
 def test_toughness_is_set_against_the_greatest_intensity_where_there_are_ratios():
     load = bi.Load(spectrum={"ranges": [50], "counts": [1], "ratios": [0.5]}, toughness=400)
     cohort = law_of("paris", geometry=1, load=load, initial_size=1).cohort()

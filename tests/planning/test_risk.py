@@ -73,6 +73,7 @@ def test_the_risk_matches_a_simulation_of_whole_lives(lives):
     assert not risk.doubts
 
 
+@pytest.mark.slow
 def test_maintenance_has_fracture_false_calls_and_the_repairs_flaw(lives):
     law, failed, finds, _ = lives
     costs = {"inspection_cost": 0, "repair_cost": 1, "failure_cost": 100}
@@ -83,6 +84,7 @@ def test_maintenance_has_fracture_false_calls_and_the_repairs_flaw(lives):
     assert strategy.maintenance_cost == pytest.approx(repairs.mean(), abs=4 * repairs.std() / 240)
 
 
+@pytest.mark.slow
 def test_the_fleet_mixes_new_and_repaired_units_as_they_enter_service():
     ends = []
     for repaired in (False, True):

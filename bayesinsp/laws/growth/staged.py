@@ -120,6 +120,8 @@ class StagedCohort(Cohort):
         logs = self._logs.reshape(self._logs.shape[:2] + (1,) * (ages.ndim - 2) + (-1,))
         if np.isfinite(sizes).any():
             logs = logs + self._log_shares(sizes[..., None], scores)
-        paces = tabulated(-logs, scores, -np.log(np.maximum(ages, 1e-300))).clip(-REACH, REACH)
+        wanted = np.log(np.maximum(ages, 1e-300))
+        paces = tabulated(-logs, scores, -wanted).clip(-REACH, REACH)
+        paces = np.select([wanted <= logs[..., -1], wanted >= logs[..., 0]], [REACH, -REACH], paces)
         settled = self._settled(sizes, paces)
         return np.where(settled == 1, paces, np.where(settled == 0, -REACH, REACH))

@@ -84,7 +84,7 @@ class KindTable(Table):
         )
         if missing := [name for name in model.free if name not in shared.free]:
             raise InputError(f"model.known lacks {', '.join(missing)}. Give each a value.")
-        return model
+        return model.repairing(shared.form.repair) if shared.form.repair else model
 
     def kind(self, context: Context | None = None, law: Any = None) -> DetailKind:
         """Return the kind; with the study's law, its own law on the same draws."""
@@ -92,7 +92,9 @@ class KindTable(Table):
             model, own = context and self.specification(context), None
             if context and model and law is not None:
                 own = model.law(law.parameters, context.data)
-                own._set(exact=own.exact or law.exact)
+                own._set(
+                    exact=own.exact or law.exact, weights=law.weights if own.draws > 1 else None
+                )
             keys = self.model_dump(exclude={"model", "detection"})
             return DetailKind(**keys, law=own, detection=self.curve())
 
