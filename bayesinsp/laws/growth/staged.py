@@ -25,8 +25,8 @@ LOWER = {
     "lower_log10_c_mean": Domain.REAL,
     "lower_log10_c_sd": Domain.POSITIVE,
 }
-SCORES = np.array([-REACH, -5.0, -2.8, -1.3, 0.0, 1.3, 2.8, 5.0, REACH])
-SHAPED = [2, 3, 4, 5, 6, 7]  # the scores that give the shape
+SCORES = np.array([-REACH, -5.5, -3.6, -2.3, -1.1, 0.0, 1.0, 2.0, 3.1, 4.3, 6.0, REACH])
+SHAPED = [2, 3, 4, 5, 6, 7, 8, 9]  # the scores that give the shape
 
 
 def staged_lines(law: Law, scores: Array = SCORES) -> list[Line]:
