@@ -103,14 +103,14 @@ class FactorCurve(Columns):
         self._require_rising("size", strictly=False)
 
 
-class History:
+class LoadHistory:
     """A load history may be far longer than other tables, so it has a reader of its own."""
 
     def __init__(self, stress: np.ndarray) -> None:
         self.stress = stress
 
     @classmethod
-    def read(cls, path: Any, **options: Any) -> "History":
+    def read(cls, path: Any, **options: Any) -> "LoadHistory":
         from bayesinsp.data.reading.history import read_history
 
         return cls(read_history(path, **options))

@@ -23,7 +23,7 @@ def load_blocks(law: GrowthLaw, tests: GrowthRates | None, labels: Labels) -> li
     blocks: list[Block] = [
         Plot(
             f"da/dN against ΔK. The band is the 90% {band}. The shaded ΔK is that of the "
-            "structure's typical cycles, from its initial size to its critical one.",
+            "cycles that grow the structure's crack, from its initial size to its critical one.",
             lambda axes: draw_rates(law, tests, axes, labels),
         )
     ]
@@ -92,7 +92,9 @@ def growth_shares(law: GrowthLaw, start: float) -> tuple[Array, Array]:
 def draw_rates(law: GrowthLaw, tests: GrowthRates | None, axes: Axes, labels: Labels) -> None:
     form, few = law.form, law.thinned(1_000) if law.draws > 1 else law
     assert form.load is not None
-    served = form.intensity(_sizes(law, 50)) * form.load.stress
+    intensities, shares = growth_shares(law, _sizes(law, 2)[0])
+    shares += 1e-300 * form.load.cycles.counts / form.load.cycles.counts.sum()
+    served = np.average(intensities, axis=1, weights=shares)
     ends = np.array([served.min(), served.max(), *([] if tests is None else tests.delta_k)])
     least = ends.min() / 1.3
     delta_k = np.geomspace(least, max(ends.max(), form.load.threshold) * 1.3, 300)

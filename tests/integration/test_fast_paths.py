@@ -170,3 +170,21 @@ def test_maintenance_agrees_with_the_chains_of_the_first_unit_and_of_its_replace
         (judged.repair_probabilities[0], judged.repair_probabilities_error[0], found),
     ):
         assert abs(value - np.mean(wanted)) <= 4 * error + 2e-3 * value
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.sampled_from([0.0, 0.3]), st.floats(0.5, 2), st.floats(-2, 2), st.floats(-2, 2))
+def test_a_start_or_a_fracture_at_a_few_paces_is_that_of_a_search(spread, shape, tough, overload):
+    fracture = {"toughness": {"mean": 50, "sd": 4}, "peak_stress": {"location": 20, "scale": 1}}
+    keys = {"initial_scale": 0.01, "initial_shape": shape, "log_rate_mean": -8}
+    law = bi.GrowthLaw(
+        "exponential", critical_size=2, geometry=1.1, fracture=fracture, log_rate_sd=spread, **keys
+    )
+    scores = [np.full((1, 1), z) for z in [0.5, tough, overload][spread == 0 :]]
+    fast, paces = law.cohort(scores), np.linspace(-3, 3, 13)
+    plain = SearchedCohort(law.paths, scores, 1, law.critical_size)
+    lives = plain.paths_at(paces).lives
+    assert fast.paths_at(paces).lives == pytest.approx(lives, rel=2e-3)
+    assert fast.failing_score(lives) == pytest.approx(paces[None, None], abs=0.02)
+    asked = 0.3, 0.8 * lives
+    assert fast.scores(fast.pace_to(*asked)) == pytest.approx(plain.pace_to(*asked), abs=1e-4)

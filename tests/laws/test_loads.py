@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import bayesinsp as bi
-from bayesinsp.data.curves import History
+from bayesinsp.data.curves import LoadHistory
 
 STAGES = bi.growth_preset("bs7910_air_high_ratio").known
 BLOCK = {"ranges": [120, 70, 35], "counts": [1, 20, 400], "ratios": [-0.3, 0.1, 0.5]}
@@ -171,8 +171,8 @@ def test_a_history_is_read_whole_and_a_gap_is_named(tmp_path, monkeypatch, rows,
     lines = [f"{at / 10},{value}" if clock else f"{value}" for at, value in enumerate(stresses)]
     heading = "time,stress" if clock else "stress"
     file.write_text("\n".join([heading, *lines, ""]))
-    assert History.read(file).stress == pytest.approx(stresses)
+    assert LoadHistory.read(file).stress == pytest.approx(stresses)
     lines[20:21] = [] if clock else [""]
     file.write_text("\n".join([heading, *lines]))
     with pytest.raises(bi.InputError, match=r"row 2[23]: the history has a gap"):
-        History.read(file)
+        LoadHistory.read(file)

@@ -25,7 +25,7 @@ class Start:
     repaired: dict[int, Array]  # at each later start, as (draws, 2)
 
 
-class Block:
+class Renewals:
     """Some draws. `arriving` is the chance of a repair at each start, as (draws, 2, starts)."""
 
     def __init__(self, new: Parts, repaired: Parts, draws: int) -> None:
@@ -80,7 +80,7 @@ class History:
         for rows in blocks(law.draws, units * resolution.sizes * 16):
             new = parts(whole.take(rows))
             later = new if repaired is whole else parts(repaired.take(rows))
-            self._blocks.append(Block(new, later, rows.stop - rows.start))
+            self._blocks.append(Renewals(new, later, rows.stop - rows.start))
         self._beyond = 1.0 * (new.sizes > 1.001 * np.reshape([*law.tables.values()], (-1, 1)))
 
     @property

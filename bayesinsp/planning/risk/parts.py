@@ -32,7 +32,7 @@ class Resolution:
     steps: int  # in a service life
 
 
-FINE, COARSE = Resolution(96, 721, 25, 120), Resolution(48, 361, 13, 36)
+FINE, COARSE = Resolution(144, 721, 25, 300), Resolution(48, 361, 13, 36)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bayesinsp.data.curves import History, SpectrumRows
+from bayesinsp.data.curves import LoadHistory, SpectrumRows
 from bayesinsp.laws.loads import Load
 from bayesinsp.study.tables import ColumnsFile, NonNegative, Positive, Table
 
@@ -96,6 +96,6 @@ class LoadTable(Table):
         if self.spectrum is not None:
             keys["spectrum"] = self.spectrum.keys(folder)
         if self.history is not None:
-            stresses = self.history.read(History, folder).stress
+            stresses = self.history.read(LoadHistory, folder).stress
             keys["history"] = np.multiply(stresses, self.history.scale)
         return Load(**keys)

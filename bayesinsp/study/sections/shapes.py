@@ -29,7 +29,7 @@ def read_geometry(keys: Any, folder: Path) -> Any:
     return geometry_to_plain(PublishedGeometry.of(ColumnsFile(**keys).read(FactorCurve, folder)), 1)
 
 
-class Points(ColumnsFile):
+class PointsTable(ColumnsFile):
     """Two lists, or a file with those two columns."""
 
     rows: ClassVar[Any]
@@ -51,21 +51,21 @@ class Points(ColumnsFile):
         return {k: getattr(rows, role) for k, role in zip(self.lists(), rows.roles, strict=True)}
 
 
-class RatesTable(Points):
+class RatesTable(PointsTable):
     rows = RateCurve
 
     delta_k: list[float] | None = Field(None, description="Stress intensity ranges, rising.")
     rates: list[float] | None = Field(None, description="da/dN at each, rising.")
 
 
-class MasterCurveTable(Points):
+class MasterCurveTable(PointsTable):
     rows = GrowthCurve
 
     times: list[float] | None = Field(None, description="Ages along the curve.")
     sizes: list[float] | None = Field(None, description="The crack's size at each.")
 
 
-class IntensityTable(Points):
+class IntensityTable(PointsTable):
     rows = FactorCurve
 
     sizes: list[float] | None = Field(None, description="Crack sizes; one may repeat, for a step.")
