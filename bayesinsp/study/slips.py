@@ -63,7 +63,8 @@ def _findings(context: Context, seen: Overview) -> Iterator[str]:
         return
     for tested in list(context.tested.laws.values())[:1] if findings.time.any() else ():
         oldest = float(findings.time.max())
-        if failed_by(tested, 100 * oldest) < 0.5 or failed_by(tested, oldest / 10) > 0.9:
+        young = failed_by(tested, 100 * oldest) < 0.5 <= failed_by(tested, 1e12 * oldest)
+        if young or failed_by(tested, oldest / 10) > 0.9:
             yield (
                 f"The findings reach an age of {number(oldest)}, which is orders of magnitude from "
                 f"the expected life of about {number(tested.typical_life(), 2)}. {SAME}"
