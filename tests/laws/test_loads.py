@@ -84,9 +84,9 @@ def test_a_crack_grows_by_the_sum_over_its_cycles(name, geometry, scores):
     cohort = law.cohort([np.full((1, 1), score) for score in scores[:2]])
     path = cohort.paths_at(scores[2])
     assert path.lives.item() == pytest.approx(ages[-1], rel=5e-3)
-    assert np.interp(path.size_at(ages[8_000]).item(), sizes, ages) == pytest.approx(
-        ages[8_000], rel=0.01
-    )
+    for paths in (path, cohort.paths_at(np.full(20, scores[2]))):  # many are read from a table
+        reached = paths.size_at(ages[8_000]).flat[0]
+        assert np.interp(reached, sizes, ages) == pytest.approx(ages[8_000], rel=0.01)
     pace = cohort.pace_to(sizes[8_000], ages[8_000])
     assert cohort.scores(pace).item() == pytest.approx(scores[2], abs=0.02)
 

@@ -40,10 +40,11 @@ def test_a_repair_ends_one_spell_and_starts_another_from_age_zero():
     found = histories(ROWS)
     assert dict(zip(found.spells, found.counts, strict=True)) == {
         Spell((Inspection(5), Inspection(9, True, 2.0)), 9): 1,
-        Spell((Inspection(5),), 5): 2,
+        Spell((Inspection(5),), 5): 1,
+        Spell((Inspection(5),), 5, repaired=True): 1,
         Spell((Inspection(4),), 7, True): 1,
         Spell((Inspection(6, True),), 6): 1,
-        Spell((), 0): 1,
+        Spell((), 0, repaired=True): 1,
     }
     assert found.statuses == ["in service", "in service", "failed", "in service"]
     assert found.times.tolist() == [14, 5, 7, 6]

@@ -39,6 +39,14 @@ class Scatter:
         """The scores that bear on the life, besides the pace."""
         return self.pilot.dimensions - 1 - self.pilot.waves
 
+    @property
+    def slight(self) -> bool:
+        """Whether those are only the scores of random fracture, which move a life little."""
+        return bool(self.axes) and {*self.pilot.score_names[: self.axes]} <= {
+            "toughness",
+            "overload",
+        }
+
     @cached_property
     def stepped(self) -> int | None:
         return stepped_axis(self.pilot.cohort, self.axes)
@@ -57,8 +65,10 @@ class Scatter:
                 (96 if stepped else 16, 9) if self.coarse else (750 if stepped else 48, 24)
             )
             return int(np.clip(each * self.sharpness, least, 750)) if self.axes else 1
-        if self.pilot.breaking is not None:  # whose scores move a life little
-            return (55 if self.coarse else 987) if self.axes == 2 else 377 if self.coarse else 6_765
+        if self.slight:
+            return 55 if self.coarse else 987
+        if self.pilot.breaking is not None:
+            return 377 if self.coarse else 6_765
         return 987 if self.coarse else 17_711
 
 

@@ -141,6 +141,9 @@ class FracturedCohort(Cohort):
     def log_density(self, paces: ArrayLike) -> Array:
         return self.whole.log_density(paces)
 
+    def growing(self, paces: ArrayLike) -> Callable[[Any], Array]:
+        return self.whole.growing(paces)
+
     def _lives(self, paths: Paths) -> Array:
         """Return the age at which each path's hazards add up to its overload, or it fails."""
         toughness, overload = aligned(self.toughness, self.overload, paths.lives)[:2]

@@ -91,6 +91,10 @@ class Cohort(ABC):
     def paths_at(self, scores: ArrayLike) -> Paths:
         return self.paths(self.paces(scores))
 
+    def growing(self, paces: ArrayLike) -> Callable[[Any], Array]:
+        """Return the `size_at` of these paths, where their lives are not wanted."""
+        return self.paths(paces).size_at
+
     def failing_score(self, ages: ArrayLike) -> Array:
         """Return the score above which a unit has failed by each age."""
         return self.scores(self.pace_to(np.inf, ages))

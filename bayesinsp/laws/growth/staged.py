@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ LOWER = {
 }
 SCORES = np.array([-REACH, -5.5, -3.6, -2.3, -1.1, 0.0, 1.0, 2.0, 3.1, 4.3, 6.0, REACH])
 SHAPED = [2, 3, 4, 5, 6, 7, 8, 9]  # the scores that give the shape
+FEW_PATHS, SHARES, DEPTH = 16, 64, 9.0  # the table of sizes ends within exp(-DEPTH) of the life
 
 
 def staged_lines(law: Law, scores: Array = SCORES) -> list[Line]:
@@ -47,6 +48,10 @@ def staged_lines(law: Law, scores: Array = SCORES) -> list[Line]:
         (-np.inf, knee, np.where(usual, lower, upper), np.maximum(m, n)),
         (knee, np.inf, np.where(usual, upper, lower), np.minimum(m, n)),
     ]
+
+
+def _log_size(shares: Array, part: DamageCohort, whole: Array) -> Array:
+    return np.log(part.size_after(shares * aligned(whole, shares)[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,16 +101,36 @@ class StagedCohort(Cohort):
         damages = aligned(self.parts[0].damage_to(sizes), like)[0]
         return np.where(np.isinf(damages), np.inf, np.sign(damages))
 
+    @cached_property
+    def _table(self) -> Array:
+        """ln(size), as (draws, units, scores, shares of the life), for units with many paths."""
+        shares = -np.expm1(-DEPTH * np.linspace(0, 1, SHARES) ** 2)[None, None]
+        rows = [_log_size(shares, self.parts[at], np.exp(self._logs[..., at])) for at in SHAPED]
+        return np.stack(rows, axis=2)
+
+    def _read(self, shares: Array, paces: Array) -> Array:
+        table = self._table
+        columns = np.sqrt(np.log1p(-shares.clip(0, -np.expm1(-DEPTH))) / -DEPTH) * (SHARES - 1.0001)
+        rows = np.interp(paces, SCORES[SHAPED], np.arange(len(SHAPED))) * (1 - 1e-9)
+        units = np.arange(table[..., 0, 0].size).reshape(table.shape[:2] + (1,) * (rows.ndim - 2))
+        row, column = rows.astype(np.intp), columns.astype(np.intp)
+        at, across = (units * len(SHAPED) + row) * SHARES + column, columns - column
+        low, high = (
+            (first := table.take(index)) + across * (table.take(index + 1) - first)
+            for index in (at, at + SHARES)
+        )
+        return low + (rows - row) * (high - low)
+
     def paths(self, paces: ArrayLike) -> Paths:
         paces = aligned(paces)[0]
         ends = np.exp(self._log_ends(paces))
 
         def size_at(ages: ArrayLike) -> Array:
             shares = np.divide(*aligned(ages, ends))
-            logs = self._shaped(
-                lambda part, whole: np.log(part.size_after(shares * aligned(whole, shares)[0])),
-                paces,
-            )
+            if shares[0, 0].size > FEW_PATHS:
+                logs = self._read(*aligned(shares, paces))
+            else:
+                logs = self._shaped(partial(_log_size, shares), paces)
             return np.minimum(*aligned(np.exp(logs), np.maximum(*self.size_range)))
 
         def age_at(sizes: Array) -> Array:

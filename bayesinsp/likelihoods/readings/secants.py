@@ -20,6 +20,8 @@ def fitted_form(setup: Setup, tests: Tests) -> Tests:
             f"{tests.source} holds ΔK and da/dN, but the {form.law} law has no ΔK. Use law = "
             '"paris", "two_stage" or "table", with a geometry and a load.'
         )
+    if not isinstance(tests, GrowthRates):
+        setup.loading(tests)
     if not isinstance(tests, Cracks):
         return tests
     if form.master_curve:
@@ -27,7 +29,6 @@ def fitted_form(setup: Setup, tests: Tests) -> Tests:
             "A master_curve that is given cannot be fitted to readings. Leave it out to learn one, "
             "or give each specimen's log_rates: the log of the curve's time over the specimen's."
         )
-    setup.loading(tests)
     if form.load is not None:
         setup.check_load(tests)
     return secants(setup, tests) if form.rates or form.kinetics.further else tests

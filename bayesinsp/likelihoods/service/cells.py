@@ -124,7 +124,7 @@ class Weighing:
             for at, measured in enumerate(spells.measured)
             if measured or self._threshold is None
         ]
-        paths = Paths(np.array(np.inf), self.cohort.paths(paces).size_at)
+        paths = Paths(np.array(np.inf), self.cohort.growing(paces))
         return [logs, *follow(paths, logs, visits, np.add)][-1]
 
     def _log_outcome(self, at: int, sizes: Array) -> Array:

@@ -112,7 +112,8 @@ class Histories:
                 "Give its total time in service."
             )
         used = (lower > 0) | np.isfinite(upper)
-        return Lifetimes(lower[used], upper[used], self.counts[used], source=self.findings.source)
+        lives = Lifetimes(lower[used], upper[used], self.counts[used], source=self.findings.source)
+        return lives.merged()
 
     def check_severities(self, loaded: bool) -> None:
         """Refuse a severity where the model has no stress for it to scale."""

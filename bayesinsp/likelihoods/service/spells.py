@@ -24,6 +24,7 @@ from bayesinsp.likelihoods.service.nodes import fitted_nodes
 LONE_CELLS, CELLS = 96, 40  # over the pace: for a single unit, and for each of many
 FINE_NODES, KINKED_NODES, PLAIN_NODES = 450, 150, 40  # at least, over one score
 LATTICE, FINE_LATTICE = 610, 6765  # over more
+SLIGHT_NODES = 21
 WAVE_NODES, WAVE_CELLS = 8, 12  # where cracks wander
 EXACT_NODES, SAMPLED_NODES = 4096, 384  # at least, over all the draws of such a forecast
 Failing = tuple[slice, np.ndarray, Array]  # draws, spells, and their (draws, spells, intervals)
@@ -169,7 +170,9 @@ class GrowthSpells(Spells):
         for group in self._groups:
             kinked, nodes = steep and len(group.found) > 0, scatter.count
             fine = group.pins > 1 or (ahead and (group.pins > 0 or kinked))
-            if scatter.axes > 1:
+            if scatter.slight:
+                nodes = scatter.count if law.draws == 1 else SLIGHT_NODES
+            elif scatter.axes > 1:
                 nodes = FINE_LATTICE if fine or (ahead and scatter.stepped is not None) else LATTICE
             elif scatter.axes:
                 nodes = max(nodes, FINE_NODES if fine else KINKED_NODES if kinked else PLAIN_NODES)

@@ -81,11 +81,16 @@ class Fleet:
         if self.axes == 0:
             return 1
         alone = budget.known_units[self.axes - 1] // (2 * self.mesh.fineness if self.mesh else 1)
-        alone = max(alone // self.law.dearness, min(alone, 377))
+        if self.law.dearness > 1:
+            alone = max(
+                alone // self.law.dearness // (1 + 2 * self.law.scatter.slight), budget.units[1]
+            )
         if (draws := self.law.draws) == 1:
             return alone
         sharpness = self.law.scatter.sharpness / 4**self.axes
-        least = budget.units[self.axes - 1] * np.clip(sharpness, 1, 4)
+        least = budget.units[0 if self.law.scatter.slight else self.axes - 1] * np.clip(
+            sharpness, 1, 4
+        )
         rows = budget.curve_rows if self.mesh else budget.threshold_rows
         return int(max(least, min(alone / draws**0.5, rows / draws / 2)))
 

@@ -32,7 +32,7 @@ class Resolution:
     steps: int  # in a service life
 
 
-FINE, COARSE = Resolution(144, 721, 25, 300), Resolution(48, 361, 13, 36)
+FINE, COARSE = Resolution(144, 721, 25, 300), Resolution(48, 481, 13, 36)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,13 @@ class Parts:
         return np.diff([0, *chances[1:], 1])
 
     @cached_property
+    def _smooth(self) -> bool:
+        return (
+            not self.detection.jumps().size
+            and self.detection.log_miss(self.sizes[None]).min() > -np.inf
+        )
+
+    @cached_property
     def _scores(self) -> Array:
         return np.linspace(-REACH, REACH, self.resolution.paths)
 
@@ -119,7 +126,11 @@ class Parts:
         edges = self._reaching(ages, 0.5)
         masses, above = probabilities(-edges), special.ndtr(-edges[..., :-1])
         middles = -special.ndtri((above + masses / 2).clip(1e-30, 1 - 1e-16))
-        return self._pooled(masses * _at(self._breaks, middles) * _at(left[:, :, None], middles))
+        if self._smooth:
+            kept = np.exp(_at(np.log(np.maximum(left, 1e-100))[:, :, None], middles))
+        else:  # a straight line across a jump errs on the safe side
+            kept = _at(left[:, :, None], middles)
+        return self._pooled(masses * _at(self._breaks, middles) * kept)
 
     def lincoln(self, left: Array, ages: Array) -> Array:
         """Return the mean chance of failing in the flight that ends at each age, (draws, ages)."""

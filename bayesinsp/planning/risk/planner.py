@@ -129,6 +129,16 @@ def _steps(history: History, end: float) -> Array:
     return np.unique(history.last + steps)
 
 
+def _grid(history: History, ages: Array) -> Array:
+    """Return these ages from the last inspection on, with more where the steps would be long."""
+    length, step = ages.max() - history.last, history.service_life / history.resolution.steps
+    if step < PROBES:  # what an inspection leaves then differs much within one flight
+        even = np.arange(0, length, 2.0 ** np.floor(np.log2(step / 4)))
+        ages = np.append(ages, history.last + even)
+    early = history.last + length * np.array([0, 0.25, 0.5, 0.75])
+    return np.unique(np.append(ages, early).clip(history.last))
+
+
 def _judged(history: History, times: Sequence[float], ages: Sequence[float]) -> Flights:
     ends, wanted = np.unique([*times, history.service_life]), np.array(ages)
     edges, failing, beyond, lincoln, shown, found = [np.zeros(1)], [], [], [], [], []
@@ -137,8 +147,7 @@ def _judged(history: History, times: Sequence[float], ages: Sequence[float]) -> 
             own = np.union1d(
                 _steps(history, end), wanted[(wanted > history.last) & (wanted <= end)]
             )
-            grid = np.unique(np.concatenate([own, own - 1, wanted - 1]).clip(history.last, end))
-            grid = np.union1d(grid, history.last)
+            grid = _grid(history, np.concatenate([own, own - 1, wanted - 1]).clip(max=end))
             masses = history.failing(grid)
             edges.append(grid[1:])
             failing.append(masses[:, 0])
@@ -164,11 +173,10 @@ def _planned(history: History, strata: Strata, limit: float) -> tuple[list[float
 
     def followed(ages: Array, since: int = 0) -> tuple[Array, float]:
         """Return the hazard at each age, and the probability of failure by the last."""
-        grid = np.concatenate([ages, ages - 1, np.floor(np.linspace(history.last, ages[0], 4))])
-        grid = np.unique(grid.clip(history.last))
-        masses = weights @ history.failing(grid, since)[:, 0]
-        total, at = failed + np.cumsum(masses), np.searchsorted(grid[1:], ages)
-        return masses[at] / np.maximum(1 - (total - masses)[at], 1e-300), total[-1]
+        grid = _grid(history, np.concatenate([ages, ages - 1]))
+        total = np.append(0, np.cumsum(weights @ history.failing(grid, since)[:, 0]))
+        before, after = (np.interp(ends, grid, total) for ends in (ages - 1, ages))
+        return (after - before) / np.maximum(1 - failed - before, 1e-300), failed + total[-1]
 
     with progress.task("Placing inspections"):
         while True:

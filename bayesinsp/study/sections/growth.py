@@ -146,6 +146,8 @@ class GrowthTable(ModelTable):
         if data is not None:
             keys |= data.model_dump(include={"specimen", "measured"})
             if data.specimen is not None:
+                if self.load and data.file is None and data.specimen.stress_range is None:
+                    raise InputError("specimen.stress_range is missing. Give the test piece's own.")
                 keys["specimen"]["geometry"] = read_geometry(data.specimen.geometry, folder)
         for name, values in self._preset(data is not None).items():
             stated = {*self.known, *self.priors}

@@ -236,11 +236,10 @@ def test_a_steep_curve_approaches_the_threshold():
     assert steep.failure_rate == pytest.approx(sharp.failure_rate, rel=0.01)
 
 
-def test_a_small_spread_of_the_rate_stands_for_none():
+@pytest.mark.parametrize("spread", [0, 0.01])
+def test_a_small_spread_of_the_rate_stands_for_none(spread):
     crack = {"critical_size": 25, "initial_size_mean": 0.1, "log_rate_mean": -1.3}
-    with pytest.raises(InputError, match="a small one"):
-        GrowthLaw("exponential", log_rate_sd=0, **crack)
-    law, grown = GrowthLaw("exponential", log_rate_sd=0.01, **crack), np.exp(10 * np.exp(-1.3))
+    law, grown = GrowthLaw("exponential", log_rate_sd=spread, **crack), np.exp(10 * np.exp(-1.3))
     decay = 10 + grown / 0.9  # of the density of an initial size that is missed at 10
     missed = 10 / decay * (np.exp(-decay * 25 / grown**2) - np.exp(-decay * 25 / grown))
     chain = chain_of(law, ExponentialDetection(0.9), [10], life=20)
