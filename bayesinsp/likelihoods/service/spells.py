@@ -126,7 +126,7 @@ class GrowthSpells(Spells):
         for group, nodes, count in self._rules(law, intervals > 0):
             paths = 0 if shared else count * (3 + 4 * len(group.found)) + 2 * intervals
             total += len(group.index) * nodes * (count + 2 + 3 * intervals + paths + 50 * law.waves)
-        return total
+        return total * max(law.dearness / 2, 1)
 
     def log_likelihood(self, law: CrackLaw) -> Array:
         terms = np.empty((law.draws, len(self.spells)))

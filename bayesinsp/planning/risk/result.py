@@ -155,11 +155,16 @@ class FlightRisk(Result):
 
     @cached_property
     def quadrature_error(self) -> float:
-        """The greatest relative change of a hazard under a coarser rule."""
-        rough = self._ratio(*self._rougher().ratios(np.array(self.ages))["hazard"])[0]
-        return float(
-            np.max(np.abs(rough - self.hazard) / np.maximum(self.hazard, LEAST), initial=0)
+        """The greatest relative change of a hazard under a coarser rule.
+
+        One just after an inspection is set against a tenth of the peak before it.
+        """
+        peaks = np.interp(
+            self.ages, self._curve["age"], np.maximum.accumulate(self._curve["hazard"])
         )
+        scales = np.maximum(self.hazard, np.maximum(peaks / 10, LEAST))
+        rough = self._ratio(*self._rougher().ratios(np.array(self.ages))["hazard"])[0]
+        return float(np.max(np.abs(rough - self.hazard) / scales, initial=0))
 
     @property
     def sampling_doubts(self) -> tuple[str, ...]:
