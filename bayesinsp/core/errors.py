@@ -1,9 +1,11 @@
 """The package's exceptions and warnings, and the checks on arguments that raise them."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -34,6 +36,21 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if value not in choices:
         raise InputError(f'{name} is "{value}", which is unknown. {suggest(str(value), choices)}')
+
+
+def built(kind: Any, name: str, given: Any) -> Any:
+    """Return `given` if it is of this class or None, or else the one with those arguments."""
+    if given is None or isinstance(given, kind):
+        return given
+    wanted = inspect.signature(kind)
+    try:
+        wanted.bind(**given)
+    except TypeError:
+        raise InputError(
+            f"{name} is not a {kind.__name__}. Give one, or a mapping of its arguments: "
+            f"{', '.join(wanted.parameters)}."
+        ) from None
+    return kind(**given)
 
 
 def _is_number(value: object) -> bool:

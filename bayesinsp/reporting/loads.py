@@ -34,10 +34,10 @@ def load_blocks(law: GrowthLaw, tests: GrowthRates | None, labels: Labels) -> li
         "its life. The order of the loads is left out."
     )
     shares = growth_shares(law, _sizes(law, 2)[0])[1].sum(axis=0)
-    return [spectrum_panels(caption, load, shares, labels), *blocks]
+    return [spectrum_panels(caption, load, shares, labels.time_unit), *blocks]
 
 
-def spectrum_panels(caption: str, load: Load, damages: Array, labels: Labels) -> Panels:
+def spectrum_panels(caption: str, load: Load, damages: Array, time_unit: str = "") -> Panels:
     """`damages` are those that each range of the load's cycles does."""
 
     def draw(figure: Figure) -> None:
@@ -55,7 +55,7 @@ def spectrum_panels(caption: str, load: Load, damages: Array, labels: Labels) ->
             [*exceeding[shown], exceeding[shown][-1] / 3], [*ranges, ranges[-1]], where="post"
         )
         left.set(xscale="log", ylabel="Stress range", ylim=(0, None))
-        left.set_xlabel(style.axis_label("Exceedances per unit of time", labels.time_unit))
+        left.set_xlabel(style.axis_label("Exceedances per unit of time", time_unit))
         if len(ranges) > BARS:
             right.hist(ranges, BARS, range=(0, ranges[-1]), weights=shares[shown], color=BLUE)
         else:

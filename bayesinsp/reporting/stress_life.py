@@ -12,6 +12,7 @@ from bayesinsp.laws.loads import Load
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
+from bayesinsp.reporting.loads import spectrum_panels
 
 INK, MOST_POINTS, MOST_LINES = "#1c2329", 1_000, 8
 PLOTTED_VALUES = 4_000
@@ -55,6 +56,9 @@ def curve_chapter(
             brief=True,
         ),
     ]
+    if model.load.varying:
+        caption = "The load: how often each range is exceeded, and which ranges do the damage."
+        blocks.append(spectrum_panels(caption, model.load, _damages(laws[method], model.load)))
     if tests is not None:
         verdict = (
             f"{tests.describe()}. The posterior predictive p-value is {style.number(p_value, 2)}: "
@@ -73,6 +77,14 @@ def curve_chapter(
             "and cycles under a fatigue limit stay harmless; real sums are often well under 1."
         )
     return Chapter("The S-N curve", blocks, assumptions=assumptions)
+
+
+def _damages(law: Any, load: Load) -> Array:
+    """Return each range's term in Miner's sum, on the predictive median curve."""
+    stresses = load.cycles.merged(40).ranges
+    lives = np.nan_to_num(_lives(law, stresses, np.array([1e-2, 1e20]))[1], nan=1e100)
+    logs = np.interp(np.log(load.cycles.ranges), np.log(stresses), np.log(lives), left=230.0)
+    return load.cycles.counts * np.exp(-logs)
 
 
 def _lives(law: Any, stresses: Array, ages: Array) -> Array:

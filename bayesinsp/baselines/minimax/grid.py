@@ -57,7 +57,8 @@ def unknown_means(law: GrowthLaw, unknown: Sequence[str], both_measured: bool) -
         name, *others = domains
         if name in unknown:
             spread = float(law.parameters[others[0]]) if others else 1.0
-            spread = {"rate_scale": 1 / spread, "log_span_mean": -spread}.get(name, spread)
+            spread = 1 / spread if name.endswith("_scale") else spread
+            spread = -spread if name == "log_span_mean" else spread
             logged = domains[name] is Domain.POSITIVE
             means.append(Mean(name, float(law.parameters[name]), spread, logged, noise))
     if rest := [name for name in unknown if name not in {mean.name for mean in means}]:

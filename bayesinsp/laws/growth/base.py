@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -33,6 +33,7 @@ class Scatter:
 
     pilot: CrackLaw
     coarse: bool
+    kept: list[Nodes] = field(default_factory=list)  # those of the life, under a single draw
 
     @property
     def axes(self) -> int:
@@ -243,8 +244,13 @@ class CrackLaw(LifeLaw):
 
     def _standing_for_all(self, size: float) -> tuple[Cohort, Array]:
         """Return units that stand for all in when they reach a size, and their weights."""
-        life = size == np.inf
-        nodes = self.nodes(self.scatter.count if life else self._sizing, waves=not life)
+        life, kept = size == np.inf, self.scatter.kept
+        count = self.scatter.count if life else self._sizing
+        if life and self.scatter.pilot.draws == 1:
+            nodes = kept[0] if kept else self.nodes(count, waves=False)
+            kept[:] = [nodes]
+        else:
+            nodes = self.nodes(count, waves=not life)
         return self.cohort(nodes.scores), nodes.weights
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.errors import InputError, check_choice, check_positive
+from bayesinsp.core.errors import InputError, built, check_choice, check_positive
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.growth.bends import BENDS, INNER, bend_knots, departures
 from bayesinsp.laws.growth.fracture import Breaking, Fracture
@@ -107,8 +107,7 @@ class GrowthForm:
 
     def __post_init__(self) -> None:
         for name, kind in PARTS.items():
-            if isinstance(given := getattr(self, name), Mapping):
-                object.__setattr__(self, name, kind(**given))
+            object.__setattr__(self, name, built(kind, name, getattr(self, name)))
         if isinstance(self.geometry, Mapping):
             object.__setattr__(self, "geometry", geometry_from_plain(self.geometry))
         check_choice("law", self.law, KINETICS)

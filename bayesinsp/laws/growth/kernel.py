@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Protocol
 
@@ -70,7 +71,16 @@ class Drive:
 
     def segment(self, log_sizes: Array) -> Any:
         """Return the index of the segment that holds each size."""
+        if len(self.knots) > 2 and self._step:
+            places = np.fmin((log_sizes - self.knots[0]) / self._step, len(self.knots) - 2)
+            return np.maximum(places, 0).astype(np.intp)
         return np.searchsorted(self.knots[1:-1], log_sizes) if len(self.knots) > 2 else 0
+
+    @cached_property
+    def _step(self) -> float:
+        """That between the knots, if it is even; else 0."""
+        steps = np.diff(self.knots)
+        return float(steps.mean()) * (np.ptp(steps) < 1e-12)
 
     def level(self, log_sizes: Array) -> Array:
         """Return ln h at each ln a."""
@@ -119,6 +129,7 @@ class Kernel:
         widths = np.diff(drive.knots)
         pieces = self._densities[:, 1:] * widths[1:]
         pieces *= special.exprel(-self._powers[:, 1:] * widths[1:])
+        self._nonzero = np.where(self._powers == 0, 1e-200, self._powers)
         self._tops = np.zeros(self._powers.shape)  # damage at each segment's upper knot
         self._tops[:, :-1] = -np.cumsum(pieces[:, ::-1], axis=1)[:, ::-1]
 
@@ -128,11 +139,11 @@ class Kernel:
     def damage(self, log_sizes: Array) -> Array:
         """Return G at each ln a."""
         segment = self.drive.segment(log_sizes)
-        at = self._rows(log_sizes.ndim), segment
-        offset = log_sizes - self.drive.knots[1:][segment]
+        at = self._rows(log_sizes.ndim) * self._tops.shape[1] + segment
+        offset, power = log_sizes - self.drive.knots[1:].take(segment), self._nonzero.take(at)
         with np.errstate(over="ignore"):
-            within = offset * special.exprel(self._powers[at] * offset)
-            return self._tops[at] + self._densities[at] * within
+            within = np.expm1(power * offset) / power
+            return self._tops.take(at) + self._densities.take(at) * within
 
     def log_size(self, damages: Array) -> Array:
         """Return ln a at each damage; it is infinite once the crack has run away."""

@@ -113,7 +113,7 @@ def _step(settle: Settle, points: Array, axis: int) -> Array:
 
     def lasting(places: Array) -> np.ndarray:
         scores[axis] = _scores(places, len(points))
-        return np.isinf(settle(scores).paths(0.0).lives)
+        return settle(scores).lasting()
 
     place = np.full(points.shape[1:], 0.5)
     stride = np.where(lasting(place + 0.5), -0.25, 0.25)  # towards failure

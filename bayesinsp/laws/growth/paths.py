@@ -95,6 +95,10 @@ class Cohort(ABC):
         """Return the `size_at` of these paths, where their lives are not wanted."""
         return self.paths(paces).size_at
 
+    def lasting(self) -> np.ndarray:
+        """Tell which units never fail."""
+        return np.isinf(self.paths(0.0).lives)
+
     def failing_score(self, ages: ArrayLike) -> Array:
         """Return the score above which a unit has failed by each age."""
         return self.scores(self.pace_to(np.inf, ages))

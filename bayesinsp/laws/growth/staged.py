@@ -76,6 +76,9 @@ class StagedCohort(Cohort):
             np.stack([part.damage_to(ends) for part in self.parts], -1).clip(1e-100, 1e200)
         )
 
+    def lasting(self) -> np.ndarray:
+        return np.isinf(self.parts[0].span)
+
     def _log_ends(self, paces: Array) -> Array:
         paces, logs = aligned(paces, self._logs[..., 0])[0], self._logs
         logs = logs.reshape(logs.shape[:2] + (1,) * (paces.ndim - 2) + (-1,))

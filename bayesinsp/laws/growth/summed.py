@@ -36,9 +36,12 @@ def intensity_grid(load: Load, drive: Drive) -> Array:
     if not load.threshold:
         return grid
     passing = np.log(load.threshold * cycles.top / cycles.ranges)
+    if cycles.continuous:
+        least = max(passing[-1] + 1e-8, grid[0])
+        return least + STEP * np.arange(max(np.count_nonzero(grid > least), 2) + 1)
     damages = cycles.counts * cycles.ranges**3
-    shares = damages / np.cumsum(damages[::-1])[::-1] * (not cycles.continuous)
-    jumps = passing[np.argsort(-shares)[: min(JUMPS, np.count_nonzero(shares))]]
+    shares = damages / np.cumsum(damages[::-1])[::-1]
+    jumps = passing[np.argsort(-shares)[:JUMPS]]
     grid = np.concatenate([grid, jumps - 1e-8, jumps + 1e-8, passing[-1] + [1e-8, STEP / 2]])
     return np.unique(grid[grid > passing[-1]])
 

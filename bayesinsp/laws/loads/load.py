@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import plain_numbers
-from bayesinsp.core.errors import InputError, check_positive
+from bayesinsp.core.errors import InputError, built, check_positive
 from bayesinsp.laws.loads.cycles import Cycles
 from bayesinsp.laws.loads.kinds import SNDesign, Spectrum, WeibullRanges
 
@@ -72,8 +72,7 @@ class Load:
                 f"but has {' and '.join(given) or 'none'}. Give one."
             )
         for name, kind in TABLES.items():
-            if isinstance(kinds[name], Mapping):
-                object.__setattr__(self, name, kind(**getattr(self, name)))
+            object.__setattr__(self, name, built(kind, f"load.{name}", kinds[name]))
         self._check_numbers()
         if (
             spectrum := self.spectrum if history is None else Spectrum.counted(history)

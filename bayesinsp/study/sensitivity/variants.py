@@ -155,7 +155,8 @@ def _life_conversions(
 
 def _growth_forms(model: GrowthModel, fit: Fit, data: Any) -> Iterator[Variant]:
     form = model.form
-    for name, rate in form.kinetics.rates.items():
+    scatters = form.rate_scatter.location_and_spread(fit.law)[1].any()
+    for name, rate in form.kinetics.rates.items() if scatters else ():
         if name != form.rate and form.initial != "span":  # which is jointly normal with the rate
             with suppress(NotApplicableError):  # a distribution that cannot be fitted
                 pair = form.rate_scatter.parametrisation, rate.parametrisation
