@@ -21,6 +21,7 @@ Kind = TypeVar("Kind", bound=Records)
 KINDS: dict[str, type[Records]] = {
     "lifetimes": Lifetimes,
     "cracks": Cracks,
+    "rates": GrowthRates,
     "detections": Detections,
     "findings": Findings,
 }

@@ -127,6 +127,32 @@ def test_with_no_fracture_a_small_risk_has_its_closed_form(scale, shape, age):
     assert risk.hazard == pytest.approx(np.diff(failed), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("scatter", [0.0, 0.003])
+def test_a_flaw_of_one_size_has_the_hazard_of_a_plain_sum_over_flights(scatter):
+    curve = {"times": np.multiply(CURVE["times"], 40), "sizes": CURVE["sizes"]}
+    keys = {"master_curve": curve, "fracture": FRACTURE, "initial_size": 0.05, "log_rate_mean": 0}
+    law = bi.GrowthLaw("master_curve", critical_size=1, log_rate_sd=scatter, **keys)
+    scores, flights = np.linspace(-7, 7, 57), np.arange(1, 3_701)
+    weights = np.outer(*[special.softmax(-(z**2) / 2) for z in (scores[::4], scores)])
+    sizes = np.interp(6_000 + np.exp(scatter * scores[::4, None, None]) * flights, *curve.values())
+    breaking = (50 + 5 * scores[:, None]) / np.interp(sizes, *FRACTURE["intensity"].values())
+    hazards = np.exp((28 - breaking) / 1.5)
+    sound = np.append(1, np.tensordot(weights, np.exp(-np.cumsum(hazards, axis=-1))))
+    ages = np.array([900, 1_700, 2_500, 3_200, 3_700])
+    risk = bi.flight_risk(law, POD, service_life=3_700, times=[], ages=ages.tolist())
+    assert risk.hazard == pytest.approx(1 - sound[ages] / sound[ages - 1], rel=0.03)
+    means = np.tensordot(weights, -np.expm1(-hazards[..., ages - 1]))
+    assert risk.lincoln == pytest.approx(means, rel=0.03)
+
+
+def test_a_geometry_stands_in_for_the_table_of_k_over_stress():
+    sizes = np.geomspace(1e-6, 1, 400)
+    table = FRACTURE | {"intensity": {"sizes": sizes, "factors": 1.1 * np.sqrt(np.pi * sizes)}}
+    laws = law_of(fracture=table), law_of(fracture=FRACTURE | {"intensity": None}, geometry=1.1)
+    first, second = (bi.flight_risk(law, POD, service_life=LIFE, times=TIMES) for law in laws)
+    assert first.hazard == pytest.approx(second.hazard, rel=0.01)
+
+
 def test_under_draws_the_hazard_is_a_ratio_of_means():
     scales, terms = [0.004, 0.06], {"service_life": LIFE, "times": TIMES, "ages": [199, 200]}
     each = [bi.flight_risk(law_of(initial_scale=scale), POD, **terms) for scale in scales]

@@ -40,13 +40,15 @@ class Scatter:
         """The scores that bear on the life, besides the pace."""
         return self.pilot.dimensions - 1 - self.pilot.waves
 
-    @property
+    @cached_property
     def slight(self) -> bool:
-        """Whether those are only the scores of random fracture, which move a life little."""
-        return bool(self.axes) and {*self.pilot.score_names[: self.axes]} <= {
-            "toughness",
-            "overload",
-        }
+        """Whether those are only the scores of fracture, and move a life less than the pace does."""
+        if not self.axes or {*self.pilot.score_names[: self.axes]} - {"toughness", "overload"}:
+            return False
+        scores = [np.array([[0.0, 0.0, -2.0]])] * self.axes
+        lives = self.pilot.cohort(scores).paths_at(np.array([[0.0, 2.0, 0.0]])).lives
+        median, fast, weak = np.median(np.minimum(lives, 1e100), axis=0)
+        return bool(median - fast > 2 * abs(median - weak))
 
     @cached_property
     def stepped(self) -> int | None:

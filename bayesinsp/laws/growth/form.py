@@ -189,6 +189,10 @@ class GrowthForm:
         forms = "; ".join(" and ".join(kind.domains) for kind in INITIALS.values())
         raise InputError(f"repair has {' and '.join(given) or 'no key'}. Give one of: {forms}.")
 
+    @property
+    def unbroken(self) -> "GrowthForm":
+        return replace(self, fracture=None, geometry=self.geometry if self.load else None)
+
     @cached_property
     def breaking(self) -> Breaking | None:
         if self.fracture is None:

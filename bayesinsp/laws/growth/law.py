@@ -209,7 +209,7 @@ class GrowthLaw(CrackLaw):
         return self._with(self.form, names=names)
 
     def unbroken(self) -> Self:
-        return self._with(replace(self.form, fracture=None)) if self.form.fracture else self
+        return self._with(self.form.unbroken) if self.form.fracture else self
 
     @property
     def repaired(self) -> Self:

@@ -65,7 +65,7 @@ def replicated_flaws(
 
 def _curve(form: GrowthForm, known: Mapping[str, float]) -> Paths:
     load = form.load and replace(form.load, threshold=0.0, toughness=None, stress_cov=0.0)
-    plain = replace(form, initial="exponential", load=load, fracture=None, repair=None)
+    plain = replace(form.unbroken, initial="exponential", load=load, repair=None)
     values = {"initial_size_mean": 1.0, **known}
     if missing := [name for name in plain.domains if name not in values]:
         raise InputError(

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -28,11 +29,12 @@ TOUGHNESS = np.arange(-8.0, 5.0, 0.4)  # in normal scores
 class Resolution:
     sizes: int  # at which a part may break
     paths: int
+    stepped_paths: int  # where the POD jumps, or reaches 1
     profiles: int  # paths along which the chance of breaking is summed
     steps: int  # in a service life
 
 
-FINE, COARSE = Resolution(144, 721, 25, 300), Resolution(48, 481, 13, 36)
+FINE, COARSE = Resolution(144, 721, 8_641, 25, 300), Resolution(48, 481, 1_441, 13, 36)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +68,7 @@ class Parts:
         """The chance of having broken by each edge, and then 1, as (..., edges + 1, profiles)."""
         if self.breaking is None:
             return np.array([[0.0, 0.0], [1.0, 1.0]])[None, None]
-        paths = self.cohort.paths_at(np.linspace(-REACH, REACH, self.resolution.profiles))
-        ages = np.minimum(paths.ages(self._edges), 1e100)
-        stays, (scores, weights) = np.minimum(np.diff(ages), self.service_life), self._toughness
+        stays, (scores, weights) = self._cells[1], self._toughness
         doses = stays[..., None] * self.breaking.mean_hazards(self._edges, scores)[0].T
         broken = -np.expm1(-np.cumsum(doses, axis=-2)) @ weights
         return np.pad(broken.mT, [(0, 0), (0, 0), (1, 1), (0, 0)], constant_values=(0, 1))
@@ -95,7 +95,28 @@ class Parts:
 
     @cached_property
     def _scores(self) -> Array:
-        return np.linspace(-REACH, REACH, self.resolution.paths)
+        count = self.resolution.paths if self._smooth else self.resolution.stepped_paths
+        return np.linspace(-REACH, REACH, count)
+
+    @cached_property
+    def _profiles(self) -> Array:
+        return np.linspace(-REACH, REACH, self.resolution.profiles)
+
+    @cached_property
+    def _cells(self) -> tuple[Array, Array]:
+        """When each profile enters each cell between the edges, and how long it stays there."""
+        ages = np.minimum(self.cohort.paths_at(self._profiles).ages(self._edges), 1e100)
+        return ages[..., :-1], np.minimum(np.diff(ages), self.service_life)
+
+    @cached_property
+    def _alike(self) -> bool:
+        """Whether the pace moves a life by less than a crack stays in a cell where parts break."""
+        if self.breaking is None:
+            return False
+        lives = np.minimum(self.cohort.paths_at(np.array([0.0, 2.0])).lives, 1e100)
+        middle = len(self._profiles) // 2
+        stays = self._cells[1][:, :, middle] * (self._breaks[:, :, :-1, middle] > 1e-9)
+        return bool(np.median(-np.diff(lives)[..., 0] < 1.5 * stays.max(axis=-1)))
 
     @cached_property
     def _masses(self) -> Array:
@@ -130,10 +151,44 @@ class Parts:
             kept = np.exp(_at(np.log(np.maximum(left, 1e-100))[:, :, None], middles))
         else:  # a straight line across a jump errs on the safe side
             kept = _at(left[:, :, None], middles)
-        return self._pooled(masses * _at(self._breaks, middles) * kept)
+        failing = self._pooled(masses * _at(self._breaks, middles) * kept)
+        if self._alike:
+            failing[:, :-1] = self._spread(left, ages)
+        return failing
+
+    def _spread(self, left: Array, ages: Array) -> Array:
+        """Return the same for cracks that keep together: each breaks all through its cells."""
+        (starts, stays), breaks = self._cells, self._breaks[:, :, :-1].mT
+        stays = np.maximum(stays, 1e-9)
+        rises = np.gradient(np.log(breaks / stays + 1e-300), axis=-1).clip(-3, 3)[..., None] + 1e-9
+        weights = special.softmax(-(self._profiles**2) / 2) * _at(left, self._profiles[None, None])
+        total: Any = 0.0
+        for at in range(len(self._profiles)):
+            passed = (ages + 0.5 * (ages > 0) - starts[:, :, at, :, None]) / stays[
+                :, :, at, :, None
+            ]
+            shares = np.expm1(rises[:, :, at] * passed.clip(0, 1)) / np.expm1(rises[:, :, at])
+            masses = weights[:, :, at, None] * breaks[:, :, at]
+            total = total + self._pooled(masses[..., None] * np.diff(shares))
+        return total
 
     def lincoln(self, left: Array, ages: Array) -> Array:
         """Return the mean chance of failing in the flight that ends at each age, (draws, ages)."""
+        if self._alike:
+            logs, chances = (
+                np.log(self._edges[1:]),
+                np.log(np.cumsum(self._rises[:-1]).clip(1e-300)),
+            )
+            paths, weights = (
+                self.cohort.paths_at(self._scores[::8]),
+                (left * self._masses)[..., ::8],
+            )
+            each = (
+                np.where(paths.lives > age, np.interp(np.log(paths.size_at(age)), logs, chances), 0)
+                for age in ages
+            )
+            sums = np.stack([np.sum(weights * np.exp(own), axis=-1) for own in each], axis=-1)
+            return self._pooled(sums / self._masses[::8].sum())
         masses = (left * self._masses)[..., ::-1]
         whole = np.cumsum(self._masses[::-1]) - self._masses[::-1] / 2
         above = ((np.cumsum(masses, axis=-1) - masses / 2) / whole)[:, :, None, ::-1]

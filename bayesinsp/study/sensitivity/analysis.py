@@ -114,7 +114,8 @@ def _refit(
             "next_interval", lead.get("next_interval"), lead.get("next_interval_error")
         )
     if context.fit is not None:
-        life = predictive_life(context.fit.law.thinned(LIFE_DRAWS), probabilities=[0.01])
+        law = context.fit.law
+        life = predictive_life(law.thinned(max(LIFE_DRAWS // law.dearness**3, 400)), [0.01])
         results |= _pair("life_p01", life.ages[0], life.ages_error[0])
     if context.detection_fit is not None:
         sizes = detection_sizes(context.detection_fit.law)
