@@ -177,7 +177,10 @@ def example(
 def check(
     file: Annotated[Path, typer.Argument(help="A data file.")],
     kind: Annotated[
-        str, typer.Option("--as", metavar="KIND", help="lifetimes, cracks, detections or findings.")
+        str,
+        typer.Option(
+            "--as", metavar="KIND", help="lifetimes, cracks, rates, detections or findings."
+        ),
     ] = "lifetimes",
     columns: Columns = None,
     sheet: Sheet = None,
@@ -190,9 +193,10 @@ def check(
     with _session():
         from bayesinsp.core.progress import say
         from bayesinsp.data import KINDS, tidy_csv
+        from bayesinsp.data.rates import GrowthRates
 
-        check_choice("--as", kind, KINDS)
-        data = KINDS[kind].read(
+        check_choice("--as", kind, kinds := KINDS | {"rates": GrowthRates})
+        data = kinds[kind].read(
             file, **_reading(columns, sheet, encoding, decimal, failed_value, as_of)
         )
         print(tidy_csv(data), end="")

@@ -21,7 +21,6 @@ Kind = TypeVar("Kind", bound=Records)
 KINDS: dict[str, type[Records]] = {
     "lifetimes": Lifetimes,
     "cracks": Cracks,
-    "rates": GrowthRates,
     "detections": Detections,
     "findings": Findings,
 }

@@ -42,7 +42,7 @@ class Scatter:
 
     @cached_property
     def slight(self) -> bool:
-        """Whether those are only the scores of fracture, and move a life less than the pace does."""
+        """Whether those are only the scores of fracture, which move a life less than the pace."""
         if not self.axes or {*self.pilot.score_names[: self.axes]} - {"toughness", "overload"}:
             return False
         scores = [np.array([[0.0, 0.0, -2.0]])] * self.axes
