@@ -275,7 +275,7 @@ class Context:
     def _plan_one(
         self, planner: Any, method: str, detection: bool, error: Any, sources: list[Evidence]
     ) -> Any:
-        tried = False
+        tried, wide = False, None
         while True:
             laws = self.law_and_detection(method) if detection else [self.laws[method]]
             with progress.task("Planning"):
@@ -290,7 +290,7 @@ class Context:
                     return wide[0]
             larger = [source.fit and source.fit.grown_for(found) for source in sources]
             if not any(larger):
-                return plan
+                return wide[0] if wide is not None and wide[1] < found else plan
             for source, grown in zip(sources, larger, strict=True):
                 source.fit = grown or source.fit
 

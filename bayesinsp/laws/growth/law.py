@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, check_choice, suggest
-from bayesinsp.laws.base import MAY_VANISH, Domain, read_parameters
+from bayesinsp.laws.base import Domain, read_parameters
+from bayesinsp.laws.growth import units
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.growth.bends import BENDS
 from bayesinsp.laws.growth.cohort import DamageCohort, StartCohort
@@ -22,14 +23,12 @@ from bayesinsp.laws.growth.geometry import Geometry
 from bayesinsp.laws.growth.kernel import Kernel
 from bayesinsp.laws.growth.paths import Cohort, Paths, SearchedCohort
 from bayesinsp.laws.growth.scatter import INITIALS
-from bayesinsp.laws.growth.staged import LOWER, SCORES, StagedCohort
-from bayesinsp.laws.growth.stress import StressedNoise
+from bayesinsp.laws.growth.staged import LOWER, SCORES
 from bayesinsp.laws.growth.summed import Summed, intensity_grid, log_growth
-from bayesinsp.laws.growth.wander import WANDER, WAVES, WanderingCohort
+from bayesinsp.laws.growth.wander import WANDER, WAVES
 from bayesinsp.laws.loads import Load
 
 BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
-LEAST_SPREAD = 1e-4  # of ln Q, which stands for none where nothing else scatters
 
 
 class GrowthLaw(CrackLaw):
@@ -128,7 +127,7 @@ class GrowthLaw(CrackLaw):
         if missing := [name for name in domains if name not in parameters]:
             raise InputError(f"This growth law also needs {', '.join(missing)}. Give a value.")
         self._set(form=form, waves=waves, tested_sizes=form.tested_sizes, _kept={}, _bins=[])
-        self._set(_score_names=names or _score_names(form, parameters, waves))
+        self._set(_score_names=names or units.score_names(form, parameters, waves))
         super().__init__(
             parameters,
             critical_size=form.critical_size,
@@ -205,7 +204,7 @@ class GrowthLaw(CrackLaw):
         return ends
 
     def separated(self) -> Self:
-        names = _score_names(self.form, self._values, self.waves, separate=True)
+        names = units.score_names(self.form, self._values, self.waves, separate=True)
         return self._with(self.form, names=names)
 
     def unbroken(self) -> Self:
@@ -245,7 +244,7 @@ class GrowthLaw(CrackLaw):
         names, rest = self._score_names[:axes], [*scores[axes:]]
         named = dict.fromkeys(names, zero) | dict(zip(names, scores, strict=False))
         form, initial, cohort = self.form, INITIALS[self.form.initial], self._rated(named, rest)
-        alike = form.one_power and not (rest or _cut(form.load))
+        alike = form.one_power and not (rest or units.cut(form.load))
         if last == "initial_size" and alike and form.initial != "constant" and not initial.spanned:
             assert isinstance(cohort, DamageCohort)
             cohort = StartCohort(
@@ -269,72 +268,7 @@ class GrowthLaw(CrackLaw):
         return self._rated({"log_size": np.log([[initial_size]])}, []).paths_at(0.0)
 
     def _rated(self, scores: Mapping[str, Array], waves: Sequence[Array]) -> Cohort:
-        """Return the units with these scores, whose pace is their rate."""
-        form, zero = self.form, np.zeros((1, 1))
-        fields, log_stress = self._fields(scores)
-        if form.one_power:
-            return self._wandering(DamageCohort(kernel=self.kernel, **fields), waves)
-        assert form.load is not None
-        start = fields["log_initial_size"]
-        end = np.minimum(fields["log_failure_size"], fields["log_stop_size"])
-        top = np.log(form.load.cycles.top) + log_stress + zero
-        parts = [
-            self._wandering(DamageCohort(kernel=sums.along(top, start, end), **fields), waves)
-            for sums in self.kernel
-        ]
-        return parts[0] if len(parts) == 1 else StagedCohort(parts)
-
-    def _wandering(self, smooth: DamageCohort, waves: Sequence[Array]) -> DamageCohort:
-        if not len(waves):
-            return smooth
-        seen = self.critical_size / 2 if self.detection is None else self.detection.size_within(0.5)
-        return WanderingCohort(
-            **vars(smooth),
-            waves=np.stack(np.broadcast_arrays(*waves), axis=-1),
-            wander_sd=self.column("wander_sd"),
-            wander_length=np.reshape(self._values.get("wander_length", 0.0), (-1, 1)),
-            tested_span=self.tested_sizes and float(np.ptp(np.log(self.tested_sizes))),
-            log_pivot=np.log(np.maximum(seen, 1e-300)),
-        )
-
-    def _fields(self, scores: Mapping[str, Array]) -> tuple[dict[str, Any], Array]:
-        """Return all of a `DamageCohort` but its kernel, and the log of the stress factors."""
-        form, zero = self.form, np.zeros((1, 1))
-        score = scores.get("initial_size", zero)
-        log_critical, exponent = np.log(form.critical_size), self.column("exponent")
-        start = scores.get("log_size", INITIALS[form.initial].log_size(self, score, log_critical))
-        location, spread = form.rate_scatter.location_and_spread(self)
-        if "correlation" in self._values:
-            correlation = self.column("correlation")
-            location = location + spread * correlation * score
-            spread = spread * np.sqrt(1 - correlation**2)
-        noise: Any = form.rate_scatter.noise
-        spread = np.where(spread > 0, spread, LEAST_SPREAD)
-        failure, stop, log_stress = zero + log_critical, zero + np.inf, zero
-        if (load := form.load) is not None:
-            if "stress" in self._score_names:
-                factors = 1 + load.stress_cov * scores.get("stress", zero)
-                log_stress = np.log(np.maximum(factors, 1e-30 if form.one_power else 1e-4))
-            elif load.stress_cov:
-                loaded = exponent * load.stress_cov
-                noise = StressedNoise(noise, load.stress_cov, np.arctan2(loaded, spread))
-                spread = np.hypot(loaded, spread)
-            if form.one_power:
-                location = location + exponent * log_stress + load.cycles.log_sum(exponent)
-            if load.toughness is not None:
-                level = np.log(load.toughness / load.peak) - log_stress
-                failure = np.minimum(failure, form.drive.first_crossing(start, level, upwards=True))
-            if load.threshold > 0:
-                level = np.log(load.threshold / load.cycles.top) - log_stress
-                stop = form.drive.first_crossing(start, level, upwards=False)
-        return {
-            "log_initial_size": start,
-            "log_failure_size": failure,
-            "log_stop_size": stop,
-            "rate_location": location,
-            "rate_spread": spread,
-            "noise": noise,
-        }, log_stress
+        return units.rated(self, self.form, self.kernel, scores, waves)
 
     def _standing_for_all(self, size: float) -> tuple[Cohort, Array]:
         if size < np.inf or (merged := self._merged()) is None:
@@ -393,28 +327,6 @@ class GrowthLaw(CrackLaw):
         ):
             return "the smallest initial cracks take without bound to grow"
         return super().infinite_mean(fleet_size)
-
-
-def _cut(load: Load | None) -> bool:
-    return load is not None and bool(load.threshold or load.toughness)
-
-
-def _score_names(
-    form: GrowthForm, values: Mapping[str, Any], waves: int, separate: bool = False
-) -> tuple[str, ...]:
-    """Name a unit's scores. Where its rate does not scatter, the first of them is its pace.
-
-    A random stress needs none of its own if it acts through the rate alone.
-    """
-    spreads = [name for name in form.domains if name.endswith(MAY_VANISH)]
-    fixed = bool(spreads) and not any(np.any(values[name]) for name in spreads)
-    apart = separate or fixed or _cut(form.load) or not form.one_power
-    names = ["initial_size"] * ({form.initial, form.repaired.initial} != {"constant"})
-    names += ["stress"] * bool(form.load and form.load.stress_cov and apart)
-    pace = names.pop(0) if fixed and names else "rate"
-    if form.breaking is not None:
-        names += ["toughness"] * form.breaking.scatters + ["overload"]
-    return (*names, *["wander"] * waves, pace)
 
 
 def _kind_named(kinds: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:

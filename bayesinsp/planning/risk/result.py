@@ -172,7 +172,8 @@ class FlightRisk(Result):
             return ()
         return (
             f"A hazard has a Monte Carlo error of {error:.1%}, because it rests on the far tail of "
-            "the posterior. Plan from Fit.tail_law(), or narrow the posterior with more tests.",
+            "the posterior. Remove sampler.draws (in Python, plan from Fit.tail_law), or narrow "
+            "the posterior with more tests.",
         )
 
     @property
