@@ -38,7 +38,7 @@ def intensity_grid(load: Load, drive: Drive) -> Array:
     passing = np.log(load.threshold * cycles.top / cycles.ranges)
     if cycles.continuous:
         least = max(passing[-1] + 1e-8, grid[0])
-        return least + STEP * np.arange(max(np.count_nonzero(grid > least), 2) + 1)
+        return least + STEP * np.arange(max(int(np.sum(grid > least)), 2) + 1)
     damages = cycles.counts * cycles.ranges**3
     shares = damages / np.cumsum(damages[::-1])[::-1]
     jumps = passing[np.argsort(-shares)[:JUMPS]]

@@ -88,10 +88,8 @@ class Parts:
 
     @cached_property
     def _smooth(self) -> bool:
-        return (
-            not self.detection.jumps().size
-            and self.detection.log_miss(self.sizes[None]).min() > -np.inf
-        )
+        certain = np.isinf(self.detection.log_miss(self.sizes[None])).any()
+        return not (certain or self.detection.jumps().size)
 
     @cached_property
     def _scores(self) -> Array:
