@@ -8,10 +8,12 @@ import numpy as np
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import quoted
 from bayesinsp.data.reading.units import unit_in
+from bayesinsp.likelihoods.readings.rates import log_rates
 from bayesinsp.reporting.style import number
 from bayesinsp.study.context import Context
 from bayesinsp.study.overview import Overview, failed_by, service_lives
 
+UNLIKELY = 0.005  # lives that scatter widely give more failures than this, long before the median
 SAME = "Check that both are in the same units."
 # At a range of 10 MPa √m, cracks in structural metals grow by this many metres in a cycle.
 SLOWEST, FASTEST = 1e-9, 2e-7
@@ -27,7 +29,7 @@ def check_headings(context: Context) -> None:
     }
     own_clock = {"history"}  # and tests, where the load turns their cycles into time
     if getattr(study.model, "load", None):
-        own_clock |= {"lifetimes", "cracks" if getattr(study.data, "specimen", None) else ""}
+        own_clock |= {"lifetimes", "cracks" if _cycles_counted(context) else ""}
     for one in context.ledger.units:
         if one.quantity == "time" and one.kind in own_clock:
             continue
@@ -38,6 +40,15 @@ def check_headings(context: Context) -> None:
                 f"{said}, but {other}. Nothing is converted: give every {one.quantity} in one "
                 "unit, or correct the one that is misnamed."
             )
+
+
+def _cycles_counted(context: Context) -> bool:
+    """Tell whether crack readings have a clock of their own, apart from the study's."""
+    model: Any = context.specification
+    if model.kind != "growth":
+        return False
+    stressed = getattr(context.data, "stress", None) is not None
+    return model.setup.specimen is not None or (stressed and model.form.load.varying)
 
 
 def implausible(context: Context, law: Any, seen: Overview) -> list[str]:
@@ -54,7 +65,9 @@ def _times(context: Context, law: Any, seen: Overview) -> Iterator[str]:
         remedy = "Check the units of the times, and of the sizes and stresses behind the life."
         if failed_by(law, age / 5) > 0.99:
             yield f"Failure is certain early in service: {both}. {remedy}"
-        elif failed_by(law, 2 * age) < 1e-12 or failed_by(law, 100 * age) < 0.25:
+        elif (soon := failed_by(law, 2 * age)) < 1e-12 or (
+            soon < UNLIKELY and failed_by(law, 100 * age) < 0.25
+        ):
             yield f"Failure is all but impossible in service: {both}. {remedy}"
 
 
@@ -64,6 +77,7 @@ def _findings(context: Context, seen: Overview) -> Iterator[str]:
     for tested in list(context.tested.laws.values())[:1] if findings.time.any() else ():
         oldest = float(findings.time.max())
         young = failed_by(tested, 100 * oldest) < 0.5 <= failed_by(tested, 1e12 * oldest)
+        young = young and failed_by(tested, 2 * oldest) < UNLIKELY
         if young or failed_by(tested, oldest / 10) > 0.9:
             yield (
                 f"The findings reach an age of {number(oldest)}, which is orders of magnitude from "
@@ -121,18 +135,25 @@ def _constants(context: Context, law: Any, seen: Overview) -> Iterator[str]:
     tests, values = context.read.get("data"), law.parameters
     if (stress := getattr(tests, "stress", None)) is not None:
         tested = getattr(getattr(context.study.data, "specimen", None), "geometry", None)
-        if not tested and not stress.min() / 5 < load.cycles.top < 5 * stress.max():
+        if not tested and (load.cycles.top < stress.min() / 5 or load.stress > 5 * stress.max()):
             yield (
-                f"The study's stress range is {number(load.cycles.top)}, but the tests' are "
+                f"The study's stress range is {number(load.stress)}, but the tests' are "
                 f"{number(stress.min())} to {number(stress.max())}. {SAME}"
             )
+    clocks = {one.unit for one in context.ledger.units if one.kind == "cracks"}
+    if "cycles" in clocks and load.cycles.counts.sum() != 1 and not _cycles_counted(context):
+        yield (
+            "The readings' times are headed as cycles, but each was taken as one unit of time, of "
+            f"{number(load.cycles.counts.sum())} load cycles. If they are load cycles, describe "
+            "the tests in [data.specimen]."
+        )
     if hasattr(tests, "size") or not {"log10_c_mean", "exponent"} <= values.keys():
         return
     guess = "mm" if law.critical_size >= 8 else "metres" if law.critical_size <= 0.2 else None
     unit = unit_in(context.labels.size_unit, "size") or guess
     per_metre = 1_000 if unit == "mm" else 1
-    logs = values["log10_c_mean"] + values["exponent"] * np.log10(10 * per_metre**0.5)
-    rate = 10 ** np.median(logs).clip(-99, 99) / per_metre
+    logs = log_rates(law.form, values, np.log(10 * per_metre**0.5))
+    rate = np.exp(np.median(logs).clip(-200, 200)) / per_metre
     if (unit == "mm" and rate > FASTEST) or (unit == "metres" and rate < SLOWEST):
         other = "metres" if unit == "mm" else "millimetres"
         yield (
