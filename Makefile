@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST := PATH="$(BIN):$$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint bench reference clean
+.PHONY: demo test test-slow lint docs bench reference clean
 
 demo: $(VENV)/.package
 	"$(BIN)/bayesinsp" run models/il86.toml --out demo
@@ -21,6 +21,10 @@ lint: $(VENV)/.dev
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 
+# The manual as a site, in build/site. Any warning is an error.
+docs: $(VENV)/.dev
+	"$(BIN)/python" -m mkdocs build
+
 bench: $(VENV)/.peers
 	"$(BIN)/python" -m benchmarks
 
@@ -28,7 +32,7 @@ reference: $(VENV)/.package
 	"$(BIN)/python" -m tools.study_reference > docs/study-file.md
 
 clean:
-	rm -rf .venv .venv-* demo dist
+	rm -rf .venv .venv-* demo dist build
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesinsp needs Python 3.11 or later: run make PYTHON=python3.11")'

@@ -205,6 +205,16 @@ def check(
 
 
 @app.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file, for an editor."""
+    import json
+
+    from bayesinsp.study.schema import study_schema
+
+    print(json.dumps(study_schema(), indent=1))
+
+
+@app.command()
 def calibrate(
     study: Annotated[Path, typer.Argument(help="A TOML study file, with proper priors.")],
     out: Out = None,

@@ -1,16 +1,20 @@
 """The manual says what the code does: its examples run, and its references are current."""
 
+import inspect
 import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import jsonschema
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
 import bayesinsp as bi
+from bayesinsp.study.schema import study_schema
 from tools.study_reference import reference
 
 ROOT = Path(__file__).parents[1]
@@ -91,6 +95,34 @@ def test_every_public_name_is_documented():
     assert [
         name for name in names if not re.search(rf"`[\w.]*{name}\b", read("docs/python.md"))
     ] == []
+
+
+def test_every_public_argument_is_described_and_its_type_readable():
+    made_by_functions = ("Fit", "Study")
+    public = [getattr(bi, name) for name in bi.__all__ if name not in made_by_functions]
+    public += [getattr(bi.baselines, name) for name in bi.baselines.__all__]
+    for thing in public:
+        if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException)):
+            continue
+        signature, section = inspect.signature(thing), thing.__doc__.partition("Parameters\n")[2]
+        described = ", ".join(re.findall(r"^[\w*, ]+$", inspect.cleandoc(f"\n{section}"), re.M))
+        named = [p.name for p in signature.parameters.values() if "VAR" not in p.kind.name]
+        assert set(named) <= set(described.split(", ")), thing.__name__
+        assert "numpy._" not in str(signature), thing.__name__
+
+
+def test_the_json_schema_takes_every_example_and_no_wrong_key():
+    validator = jsonschema.Draft202012Validator(study_schema())
+    validator.check_schema(validator.schema)
+    for path in ROOT.glob("models/*.toml"):
+        validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
+    for wrong in (
+        {"model": {"kind": "lifetime", "law": "paris"}},
+        {"model": {"kind": "lifetime"}, "data": {"log_rates": [1.0]}},
+        {"model": {"kind": "lifetime"}, "schedule": {"reliability": 95}},
+        {"model": {"kind": "lifetime"}, "shedule": {}},
+    ):
+        assert not validator.is_valid(wrong), wrong
 
 
 def test_every_limit_is_documented():

@@ -19,6 +19,9 @@ A study is one TOML file: test data, a model, and a section for each plan wanted
 that is present is run; a study may also only fit, or hold only `[detection]`. Paths are relative
 to the file. Units are your own and must agree throughout. An unknown key is an error, and a value
 is never converted from another type. `bayesinsp example` lists studies to start from.
+
+For an editor to complete and check a study, run `bayesinsp schema > study.schema.json`, and point
+the editor at that file. Those built on Taplo read a first line of `#:schema ./study.schema.json`.
 """
 
 

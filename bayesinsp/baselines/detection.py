@@ -44,12 +44,29 @@ def handbook_detection(
     ceiling: float | None = None,
     signal_scale: str = "linear",
 ) -> HandbookSizes:
-    """Fit a detection curve as MIL-HDBK-1823A does. The arguments are `DetectionModel`'s.
+    """Fit a detection curve as MIL-HDBK-1823A does. The result's `law` is the plug-in curve.
 
     a90/95 comes from the profile likelihood for hit/miss data, and from the delta method for
     signals. Several trials of one crack together count as one, and sites with no crack are left
-    out. The result's `law` is the plug-in curve.
+    out.
 
+    Parameters
+    ----------
+    data
+        The trials: `Detections`, a file or a DataFrame.
+    link
+        For hits and misses, F: "logit" (the default), "probit", "cloglog" or "loglog".
+    size_scale
+        "log" if x is ln(size), or "linear".
+    decision_threshold
+        For signals, the one above which a crack counts as found.
+    floor, ceiling
+        Signals at or beyond these are censored.
+    signal_scale
+        "linear" or "log": the scale on which a signal is regressed.
+
+    Examples
+    --------
     >>> trials = {"size": [1, 2, 3, 4, 5, 6], "hit": [0, 0, 1, 0, 1, 1]}
     >>> round(handbook_detection(trials, size_scale="linear").a50, 6)
     3.5

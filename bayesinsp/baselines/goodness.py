@@ -35,6 +35,17 @@ def anderson_darling(
     The significance is that of MIL-HDBK-17 for a Weibull law with both parameters estimated, and
     is otherwise simulated, with a fixed seed.
 
+    Parameters
+    ----------
+    tests
+        The lives: `Lifetimes`, a file, a DataFrame or a list of ages at failure.
+    family
+        The name of a family of lives.
+    known
+        The parameters that are fixed, by name.
+
+    Examples
+    --------
     >>> round(anderson_darling([5, 6.25, 7.5, 7.9, 8.1]).significance, 4)
     0.3017
     """

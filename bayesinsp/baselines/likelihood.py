@@ -43,6 +43,17 @@ def maximum_likelihood(
 ) -> LifetimeLaw:
     """Return the law at the maximum-likelihood estimate, which plug-in plans start from.
 
+    Parameters
+    ----------
+    tests
+        The lives: `Lifetimes`, a file, a DataFrame or a list of ages at failure.
+    family
+        The name of a family of lives.
+    known
+        The parameters that are fixed, by name.
+
+    Examples
+    --------
     >>> maximum_likelihood([5, 6.25, 7.5, 7.9, 8.1])
     Weibull(scale=7.42605, shape=7.90866)
     """

@@ -65,6 +65,21 @@ def pivotal(
 ) -> LifeLaw:
     """Return the law whose schedules keep their promise exactly, over repeated test campaigns.
 
+    Parameters
+    ----------
+    tests
+        The lives: `Lifetimes`, a file, a DataFrame or a list of ages at failure.
+    family
+        The name of a family of lives.
+    known
+        The parameters that are fixed, by name.
+
+    References
+    ----------
+    Nechval, Berzins and Nechval; Nechval, Nechval and Vasermanis (2004).
+
+    Examples
+    --------
     >>> law = pivotal([5, 6.25, 7.5, 7.9, 8.1])
     >>> law.survival(2.555149, fleet_size=5).round(5)
     array([0.95])

@@ -23,7 +23,15 @@ MOST_TERMS = 3e8  # of the likelihood, over all the pivots' nodes
 
 
 def stress_life_estimate(model: Any, tests: Any) -> StressLifeLaw:
-    """Return the law at the maximum-likelihood estimate of a `LifetimeModel` with a curve."""
+    """Return the law at the maximum-likelihood estimate of a `LifetimeModel` with a curve.
+
+    Parameters
+    ----------
+    model
+        A `LifetimeModel` with a curve. Its priors are not used.
+    tests
+        `Lifetimes` with their stresses.
+    """
     tests = model.coerce(tests).merged()
     if not tests.failures or unbounded(tests, set(model.free)):
         raise NotApplicableError("The likelihood has no maximum without failures at two stresses.")
@@ -70,6 +78,13 @@ def pivotal_stress_life(model: Any, tests: Any) -> LifeLaw:
 
     It exists for a complete sample under Basquin's curve with a constant scatter, where the log
     life in service is linear in the parameters. Lognormal lives then give Student's t.
+
+    Parameters
+    ----------
+    model
+        A `LifetimeModel` with a curve. Its priors are not used.
+    tests
+        `Lifetimes` with their stresses.
     """
     if not isinstance(model.family, str):
         raise NotApplicableError("This method takes one family, and not a list of them.")

@@ -1,5 +1,7 @@
 """Readings of crack size against time on tested specimens."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,12 +12,27 @@ from bayesinsp.data.records import Records, stress_phrase
 
 
 class Cracks(Records):
-    """One row per reading, in the order given, which need not be the order in time.
+    """Readings of crack size: one row for each, in any order.
 
     `specimens` holds the names in order of first appearance, and `specimen_index` each reading's
-    place among them. `stress` is None, or each reading's stress range (for a compact specimen, its
-    load range), which is the same throughout a specimen.
+    place among them.
 
+    Parameters
+    ----------
+    specimen
+        The name of each reading's specimen.
+    time
+        The time since the crack had its initial size.
+    size
+        The crack's size then.
+    stress
+        The stress range, or for a compact specimen the load range, which is the same throughout a
+        specimen.
+    source, rows, notes
+        Where the data came from, each one's row there, and what was assumed; for messages.
+
+    Examples
+    --------
     >>> Cracks(["A", "A", "B", "B"], time=[0, 10, 0, 10], size=[1.0, 1.4, 1.0, 1.6])
     <Cracks: 2 specimens, 4 readings: times 0 to 10, sizes 1 to 1.6>
     """
@@ -56,7 +73,7 @@ class Cracks(Records):
         if self.stress is not None:
             self._one_each("stress", self.stress, index, "specimen")
 
-    def take(self, rows: np.ndarray, names: ArrayLike | None = None) -> "Cracks":
+    def take(self, rows: np.ndarray, names: ArrayLike | None = None) -> Cracks:
         """Return some of the readings, perhaps under other specimens' names."""
         stress = None if self.stress is None else self.stress[rows]
         names = self.specimen[rows] if names is None else names

@@ -1,5 +1,7 @@
 """Trials of an inspection method on cracks of known size."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,12 +14,22 @@ from bayesinsp.data.records import Records
 
 
 class Detections(Records):
-    """One row per trial: the crack's `size`, and either `hit` (was it found?) or its `signal`.
+    """Trials of an inspection: one row for each.
 
-    A size of 0 is a site with no crack, where a hit is a false call. `crack` and `inspector` name
-    the crack of each trial and who made it; the cracks are then numbered from 1. They are None
-    where they would tell nothing: if no crack has two trials, or there is one inspector.
+    Parameters
+    ----------
+    size
+        The crack's size. 0 is a site with no crack, where a hit is a false call.
+    hit, signal
+        Whether it was found, or its signal. Give one.
+    crack, inspector
+        The name of each trial's crack, and of who made it. They are kept as None where they tell
+        nothing: if no crack has two trials, or there is one inspector.
+    source, rows, notes
+        Where the data came from, each one's row there, and what was assumed; for messages.
 
+    Examples
+    --------
     >>> Detections([0.5, 1.0, 2.0], hit=[0, 1, 1])
     <Detections: 3 cracks: 2 hits, 1 miss>
     """
@@ -86,7 +98,7 @@ class Detections(Records):
             text += f"; {counted(len(set(names[cracked])), role)}"
         return text + f"; {len(self) - trials:,} on sites with no crack" * (trials < len(self))
 
-    def cracked(self) -> "Detections":
+    def cracked(self) -> Detections:
         """Return the trials on cracks, without the sites that have none."""
         if (kept := self.size > 0).all():
             return self

@@ -1,5 +1,7 @@
 """Inspection records of units in service."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,13 +17,28 @@ _COLUMNS = ("unit", "unit_index", "time", "result", "size", "severity")
 
 
 class Findings(Records):
-    """One row per record, in the order given.
+    """Records of units in service: one row for each. A repeated record counts once.
 
-    `time` is the unit's total time in service, `result` one of clear, crack, repaired and failed,
-    and `size` NaN where none was measured. `units` holds the names in order of first appearance,
-    and `unit_index` each record's place among them. A repeated record counts once. `severity`
-    is the unit's stress as a multiple of the study's: 1 unless one of its records gives another.
+    `units` holds the names in order of first appearance, and `unit_index` each record's place among
+    them.
 
+    Parameters
+    ----------
+    unit
+        The unit's name.
+    time
+        Its total time in service, which a repair does not reset.
+    result
+        "clear", "crack", "repaired" or "failed".
+    size
+        The crack's measured size, or NaN.
+    severity
+        The unit's stress over the study's: 1 unless one of its records gives another.
+    source, rows, notes
+        Where the data came from, each one's row there, and what was assumed; for messages.
+
+    Examples
+    --------
     >>> Findings(["A", "A", "B"], [10, 20, 20], ["clear", "crack", "clear"])
     <Findings: 2 units, 3 records: 2 clear, 1 crack>
     """

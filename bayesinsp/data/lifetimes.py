@@ -16,13 +16,24 @@ _LARGEST_COUNT = 1e9
 
 
 class Lifetimes(Records):
-    """Each row says that the life of `count` units lies between `lower` and `upper`.
+    """Lives: each row says that the life of `count` units lies between `lower` and `upper`.
 
-    A failure has equal bounds, a survivor an infinite (or NaN) `upper`, and a crack found at the
-    first inspection a `lower` of 0. Without `upper`, every row is a failure. `entry` is the age at
-    which a unit was first watched, and known to be sound. `stress` is the stress range of each
-    row's test, or None.
+    Parameters
+    ----------
+    lower, upper
+        Ages. A failure has equal bounds, a survivor an infinite (or NaN) `upper`, and a crack found
+        at the first inspection a `lower` of 0. Without `upper`, every row is a failure.
+    count
+        The number of units; 1 unless given.
+    entry
+        The age at which a unit was first watched, and known to be sound.
+    stress
+        The stress range of each row's test.
+    source, rows, notes
+        Where the data came from, each one's row there, and what was assumed; for messages.
 
+    Examples
+    --------
     >>> Lifetimes([5, 7, 8], [5, 7, float("inf")], count=[1, 1, 3])
     <Lifetimes: 5 units: 2 failures, 3 survivors>
     """

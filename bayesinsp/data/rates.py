@@ -1,5 +1,7 @@
 """Crack growth tests as laboratories report them: da/dN against ΔK."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -22,7 +24,11 @@ class GrowthRates(Records):
         The name of each row's specimen. Without it, all rows are one test.
     weight
         How much each row counts in its specimen's constant, such as the cycles that it stands for.
+    source, rows, notes
+        Where the data came from, each one's row there, and what was assumed; for messages.
 
+    Examples
+    --------
     >>> GrowthRates([200, 400, 250], [1e-6, 8e-6, 2e-6], ["A", "A", "B"])
     <GrowthRates: 2 specimens, 3 rates: ΔK 200 to 400, da/dN 1e-06 to 8e-06>
     """
@@ -57,7 +63,7 @@ class GrowthRates(Records):
             self._store(**{name: self._numbers(name, values)})
             self._require_positive(name, getattr(self, name))
 
-    def take(self, rows: np.ndarray, names: ArrayLike) -> "GrowthRates":
+    def take(self, rows: np.ndarray, names: ArrayLike) -> GrowthRates:
         """Return some of the rows, under these specimens' names."""
         return GrowthRates(self.delta_k[rows], self.rate[rows], names, self.weight[rows])
 

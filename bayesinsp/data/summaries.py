@@ -1,5 +1,7 @@
 """One summary per tested crack, in place of its readings."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,14 +16,27 @@ LARGEST = {"log_rates": 300.0, "log_spans": 6.0, "log10_c": 130.0}  # the antilo
 
 
 class Summaries(Records):
-    """Each specimen's ln Q or log10 C, and its ln ln(critical size / initial size).
-
-    `initial_sizes` are the cracks of a teardown. With `ages`, each had its size at that age, and is
-    grown backwards along the curve. Where `found` is false, the site showed no crack, and its size
-    is the least that would have been seen.
+    """One value for each specimen, in place of its readings.
 
     A column that was not given is None. With none at all there are no specimens.
 
+    Parameters
+    ----------
+    log_rates, log10_c
+        ln Q, or log10 C.
+    log_spans
+        ln ln(critical size / initial size).
+    initial_sizes
+        The cracks of a teardown.
+    ages
+        The age at which each of those had its size. It is grown backwards along the curve.
+    found
+        False for a site with no crack, whose size is then the least that would have been seen.
+    source, rows, notes
+        Where the data came from, each one's row there, and what was assumed; for messages.
+
+    Examples
+    --------
     >>> Summaries(log_rates=[-8.6, -8.4])
     <Summaries: 2 specimens: log_rates -8.6 to -8.4>
     """

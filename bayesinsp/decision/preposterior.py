@@ -50,13 +50,27 @@ def value_of_tests(
 ) -> ValueOfTests:
     """Return the inspections, and the saving, to be expected after each number of `extra` tests.
 
-    `planner` takes a law and gives a schedule; or takes a law and `detection` and gives a fleet
-    programme; or is a `MaintenancePlanner`. About `replications` campaigns of tests are simulated
-    from the posterior of `fit` for each number, and each is planned from its own new posterior.
-
-    For an S-N curve, the fewest `extra` tests are tried at each of `stresses`, by default five over
-    the tested range, and all are then valued at the best. A test ends at `run_out` cycles, by
-    default those of the longest run-out so far, if there is one.
+    Parameters
+    ----------
+    fit
+        The posterior of the tests so far.
+    planner
+        A function from a law to a schedule, one from a law and a curve to a fleet programme, or a
+        `MaintenancePlanner`.
+    detection
+        The curve for the last two.
+    extra
+        Numbers of further tests.
+    stresses
+        For an S-N curve, those at which the fewest `extra` tests are tried; by default five over
+        the tested range. All are then valued at the best.
+    run_out
+        The cycles at which such a test ends; by default those of the longest run-out so far.
+    replications
+        About how many campaigns are simulated for each number. Each is planned from its own new
+        posterior.
+    seed
+        The random seed. Without it, one is drawn.
     """
     counts = checked_extra(extra)
     check_count("replications", replications, least=2 * GROUPS)

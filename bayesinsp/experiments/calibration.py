@@ -169,8 +169,24 @@ def calibrate(
 ) -> Calibration:
     """Draw parameters from the priors, simulate data, fit, and test that the ranks are uniform.
 
-    Every prior must be proper. `like` is data whose layout is copied (units, censoring, crack
-    sizes), or a number of plain tests. The other arguments are those of `compare`.
+    Parameters
+    ----------
+    model
+        A model whose priors are all proper.
+    like
+        Data whose layout is copied (units, censoring, crack sizes), or a number of plain tests.
+    replications
+        The number of data sets.
+    seed, chains, draws
+        The random seed, the number of chains, and the draws in each.
+    workers, cluster
+        The most cores to use, or the address of a Dask scheduler.
+    resume
+        A folder that keeps finished replications, from which the same call carries on.
+
+    References
+    ----------
+    Talts, Betancourt, Simpson, Vehtari and Gelman (2018).
     """
     model, like = with_fixed_priors(model, like)
     check_count("replications", replications, least=FEWEST_REPLICATIONS)

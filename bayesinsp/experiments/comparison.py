@@ -66,15 +66,41 @@ def compare(
 ) -> Comparison:
     """Simulate test campaigns, let every method plan from each, and judge each under the truth.
 
-    `planner` is a function from a law to a schedule, a `FleetPlanner` or a `MaintenancePlanner`;
-    the last two need a `detection` curve. `truth` is a law or a table of parameters. It, `tests`
-    and `censored_share` may be lists, and every combination is run. `minimax` is a fleet's approval
-    rule (`redesign_below`, `max_inspections`), and `like` is real crack data whose layout to copy.
-    Tests of an S-N curve are shared evenly among `stresses`, or as those of `like` are.
+    `truth`, `tests` and `censored_share` may be lists, and every combination is run.
 
-    `own` enters further methods by name. Each is a model, which is fitted, or a function of the
-    simulated tests that returns a law, a fit, a plan or inspection times. `resume` is a folder in
-    which finished replications are kept, so that the same call carries on from them.
+    Parameters
+    ----------
+    model
+        The model that the methods fit.
+    planner
+        A function from a law to a schedule, a `FleetPlanner` or a `MaintenancePlanner`.
+    truth, truth_family
+        A law; or a table of parameters, with their family if it is not the model's.
+    tests
+        The number in a campaign.
+    censored_share, censoring
+        The share of survivors, and whether a campaign ends after so many "failures" or at a "time".
+    replications
+        The number of campaigns.
+    detection
+        The curve that fleets and maintenance need.
+    minimax
+        A fleet's approval rule: `redesign_below` and `max_inspections`.
+    like
+        Real data whose layout to copy.
+    stresses
+        Among which the tests of an S-N curve are shared; by default, those of `like`.
+    methods
+        The built-in methods to run; by default, all that apply.
+    own
+        Further methods, by name. Each is a model, which is fitted, or a function of the simulated
+        tests that returns a law, a fit, a plan or inspection times.
+    seed, chains, draws
+        The random seed, the number of chains, and the draws in each.
+    workers, cluster
+        The most cores to use, or the address of a Dask scheduler.
+    resume
+        A folder that keeps finished replications, from which the same call carries on.
     """
     _check_models(model, own or {})
     sizes, shares = checked_sweep(model, tests, censored_share, censoring, replications)

@@ -219,9 +219,18 @@ def fit(
 ) -> Fit:
     """Sample the posterior of `model` by NUTS, and check the draws.
 
-    With None as `data` it samples the priors, which must then be proper.
-    `draws` is per chain. `until` is a function from a law to a plan: sampling then goes on until
-    that plan's Monte Carlo error is at most 0.5%, or to 4,000,000 draws (400,000 for readings).
+    Parameters
+    ----------
+    model
+        A lifetime, growth or detection model.
+    data
+        Its tests: a container, a file or a DataFrame. None samples the priors, which must then be
+        proper.
+    seed, chains, draws
+        The random seed, the number of chains, and the draws in each.
+    until
+        A function from a law to a plan. Sampling then goes on until that plan's Monte Carlo error
+        is at most 0.5%, or to 4,000,000 draws (400,000 for readings).
     """
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r}. Give a model first, such as LifetimeModel().")
@@ -274,7 +283,12 @@ def fit(
 def load_fit(path: str | PathLike[str], model: Model | None = None) -> Fit:
     """Open a fit that `Fit.save` or `bayesinsp run` wrote.
 
-    Give `model` to insist that the file is a fit of that model.
+    Parameters
+    ----------
+    path
+        The `posterior.nc`.
+    model
+        The model that the file must be a fit of, if any.
     """
     fields, diagnostics = saved.read(path, model)
     loaded = Fit(**fields)

@@ -121,6 +121,8 @@ def growth_preset(name: str) -> GrowthPreset:
         "bs7910_", then "air", "free_corrosion", "cathodic_850mv" or "cathodic_1100mv", and then
         "_low_ratio" (R < 0.5) or "_high_ratio" (as for welds).
 
+    Examples
+    --------
     >>> growth_preset("bs7910_air_high_ratio").known["lower_log10_c_mean"]
     -17.3188
     """

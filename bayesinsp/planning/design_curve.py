@@ -33,6 +33,8 @@ def design_curve(
     survival
         The probabilities. A life is infinite where at least that share of units never fails.
 
+    Examples
+    --------
     >>> from bayesinsp import Load, StressLifeLaw
     >>> law = StressLifeLaw("lognormal", load=Load(stress_range=100),
     ...                     intercept=np.log(1e12), slope=-3, log_sd=0.45)

@@ -65,6 +65,13 @@ class DetectionSizes(Result):
 def detection_sizes(law: DetectionLaw) -> DetectionSizes:
     """Return the medians of a50 and a90 over the draws, and the 95th percentile of a90.
 
+    Parameters
+    ----------
+    law
+        A detection curve, stated or fitted.
+
+    Examples
+    --------
     >>> from bayesinsp.laws.inspection.detection import ExponentialDetection
     >>> round(detection_sizes(ExponentialDetection(mean_size=1.0)).a90, 4)
     2.3026

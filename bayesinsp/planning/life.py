@@ -57,6 +57,15 @@ def predictive_life(
 ) -> PredictiveLife:
     """Return quantiles of a new unit's life, with the parameters averaged out.
 
+    Parameters
+    ----------
+    law
+        The life of one unit, or a law of crack growth.
+    probabilities
+        Of having failed, at which the ages are wanted.
+
+    Examples
+    --------
     >>> from bayesinsp.laws.lifetime import Exponential
     >>> predictive_life(Exponential(scale=100), [0.5]).ages.round(3)
     array([69.315])

@@ -18,7 +18,17 @@ def draw(result: Any, axes: Axes, labels: Labels) -> None:
 
 
 def plot(result: Any, ax: Axes | None = None, *, time_unit: str = "", size_unit: str = "") -> Axes:
-    """Draw a plan, a fit or a law on `ax`, or on new axes, and return the axes."""
+    """Draw a result's main picture, and return the axes.
+
+    Parameters
+    ----------
+    result
+        A plan, a fit or a law.
+    ax
+        Matplotlib's axes; new ones unless given.
+    time_unit, size_unit
+        They label the axes.
+    """
     for module in walk_packages(reporting.__path__, f"{reporting.__name__}."):
         import_module(module.name)
     axes = prepared(ax)

@@ -114,7 +114,13 @@ class Results(Result):
 
 
 def load_results(path: str | PathLike[str]) -> dict[str, Any]:
-    """Read a `results.json`, or the folder that holds one, of this or an earlier format."""
+    """Read stored results, of this or an earlier format.
+
+    Parameters
+    ----------
+    path
+        A `results.json`, or the folder that holds one.
+    """
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
     try:
         content = json.loads(path.read_text(encoding="utf-8"))

@@ -39,6 +39,13 @@ def two_stage(model: Specification, data: Any) -> GrowthLaw:
     """Fit each specimen's curve, then the population by maximum likelihood, and plug that in.
 
     The curves share one exponent. The second stage takes the first one's estimates as exact.
+
+    Parameters
+    ----------
+    model
+        A `GrowthModel`. Its priors are not used.
+    data
+        Its tests.
     """
     setup, tests = model.setup, fitted_form(model.setup, as_tests(data))
     setup.check_learnable(tests, model.known)
@@ -82,6 +89,13 @@ def pivotal_growth(model: Specification, data: Any) -> GrowthLaw:
     """Return the law whose predictions of life hold exactly over repeated tests.
 
     It exists where the specimens' rates are observed and all else is known.
+
+    Parameters
+    ----------
+    model
+        A `GrowthModel`. Its priors are not used.
+    data
+        Its tests.
     """
     setup, tests, known = model.setup, as_tests(data), model.known
     form, (location, spread) = setup.form, setup.form.rate_scatter.domains

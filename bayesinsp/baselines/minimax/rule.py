@@ -147,12 +147,35 @@ def approval_test(
 ) -> ApprovalTest:
     """Return the minimax rule for the limit in `planner`, and the worst case of three rules.
 
-    `estimate` holds the known scatter and the `unknown` means as estimated from `tests` cracks. The
-    design is rejected if the estimated life is under `redesign_below`, if it needs more than
-    `max_inspections`, or if no count that the planner searches is enough. `both_measured` says
-    that each test gave its span as well as its rate. All three rules use equal intervals, after
-    the planner's `first` inspection if it has one, and the Bayesian one a flat prior.
+    All three use equal intervals, after the planner's `first` inspection if it has one, and the
+    Bayesian one a flat prior. The design is also rejected if no count that the planner searches is
+    enough.
 
+    Parameters
+    ----------
+    estimate
+        The law with the known scatter and the estimated means.
+    detection
+        One detection curve.
+    planner
+        A `FleetPlanner` with a limit.
+    tests
+        The number of cracks behind the estimate.
+    unknown
+        The names of the estimated means.
+    redesign_below
+        The design is rejected if its estimated life is shorter than this.
+    max_inspections
+        Or if it needs more inspections than this.
+    both_measured
+        Whether each test gave its span as well as its rate.
+
+    References
+    ----------
+    Hauka and Paramonov (2011, 2012).
+
+    Examples
+    --------
     >>> from bayesinsp.laws.inspection.detection import ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)

@@ -26,17 +26,30 @@ _GRAPHS = "bayesinsp.inference.graphs.detection"
 class DetectionModel(Model):
     """A crack is found with probability F((x - location) / spread); x is its size or ln(size).
 
-    For hit/miss trials, `link` names F: "logit" (the default), "probit", "cloglog" or "loglog".
-
-    For signals, give the `decision_threshold` above which a signal counts as a find. The signal,
-    or its logarithm, rises by `slope` per unit of x, with normal noise of sd `slope * spread`.
-    Signals at or beyond `floor` and `ceiling` are censored.
+    A signal, or its logarithm, rises by `slope` per unit of x, with normal noise of sd `slope *
+    spread`.
 
     Where trials share cracks or inspectors, each of these has a random effect, and the curve is
     that of a new inspector on a new crack. Sites with no crack give the law a `false_call` rate.
 
-    The default priors are scaled by the trials' own sizes and signals, so no unit matters;
-    `priors` replaces any of them.
+    Parameters
+    ----------
+    link
+        For hits and misses, F: "logit" (the default), "probit", "cloglog" or "loglog".
+    size_scale
+        "log" if x is ln(size), or "linear".
+    decision_threshold
+        For signals, the one above which a crack counts as found.
+    floor, ceiling
+        Signals at or beyond these are censored.
+    signal_scale
+        "linear" or "log": the scale on which a signal is regressed.
+    priors
+        By name. The defaults are scaled by the trials' own sizes and signals, so no unit matters.
+
+    References
+    ----------
+    MIL-HDBK-1823A (2009).
     """
 
     kind = "detection"

@@ -84,13 +84,22 @@ def update(
 ) -> ServiceFit:
     """Return the posterior given the tests of `fit` and the table of `findings`.
 
-    Give the whole table each time: it replaces any findings that `fit` already holds, so no record
-    counts twice. A growth model needs the `detection` curve, and `size_sd` if sizes were measured.
-    An uncertain curve is updated too, and planners that are given the same curve use those draws.
-    A model in place of `fit` is fitted to the findings alone.
-
-    The draws of `fit` are reweighted if `reweight` is set, `draws` is not, and the weights' Pareto
-    k is at most 0.5. Otherwise NUTS samples anew; `seed`, `draws` and `until` are as in `fit`.
+    Parameters
+    ----------
+    fit
+        A fit to tests. A model in its place is fitted to the findings alone.
+    findings
+        The whole table, each time. It replaces any that `fit` holds, so no record counts twice.
+    detection
+        The curve that a growth model needs. An uncertain one is updated too, and planners that are
+        given the same curve use those draws.
+    size_sd
+        The standard deviation of a measured size, if any was measured.
+    reweight
+        Whether to reweight the draws of `fit`, where `draws` is not given and the weights' Pareto k
+        is at most 0.5. Otherwise NUTS samples anew.
+    seed, draws, until
+        As in `fit`.
     """
     start = fit if isinstance(fit, Fit) else None
     model: Any = fit if start is None else start.specification

@@ -90,6 +90,8 @@ class CrackLaw(LifeLaw):
     dimensions
         The number of a unit's scores. As the last one rises, a crack must not be smaller at any
         age, nor fail later. Probabilities are exact in it, so make it the one that matters most.
+    domains
+        The range of each parameter; by default, any finite number.
     weights, exact
         The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
     """

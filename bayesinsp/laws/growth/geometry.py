@@ -17,7 +17,17 @@ Geometry = float | Callable[[Any], Any]  # a constant factor, or the factor at e
 
 @dataclass(frozen=True)
 class PowerGeometry:
-    """Y = coefficient * (size / reference_size) ** power."""
+    """Y = coefficient * (size / reference_size) ** power.
+
+    Parameters
+    ----------
+    coefficient
+        Y at the reference size.
+    power
+        The slope on logarithmic axes.
+    reference_size
+        In the unit of size.
+    """
 
     coefficient: float
     power: float
@@ -34,7 +44,15 @@ class PowerGeometry:
 
 @dataclass(frozen=True)
 class TableGeometry:
-    """Y interpolated on logarithmic axes, and flat beyond the ends of the table."""
+    """Y interpolated on logarithmic axes, and flat beyond the ends of the table.
+
+    Parameters
+    ----------
+    sizes
+        Crack sizes, rising.
+    factors
+        Y at each.
+    """
 
     sizes: Sequence[float]
     factors: Sequence[float]
@@ -57,7 +75,17 @@ class TableGeometry:
 
 @dataclass(frozen=True)
 class CentreCrack:
-    """Y = sqrt(sec(pi a / W)), for a centre crack of half length a in a plate of full width W."""
+    """Y = sqrt(sec(pi a / W)), for a centre crack of half length a in a plate of full width W.
+
+    Parameters
+    ----------
+    plate_width
+        W, in the unit of size.
+
+    References
+    ----------
+    Feddersen (1967).
+    """
 
     plate_width: float
 
@@ -129,6 +157,11 @@ class EdgeCrack(Ranged):
 
     With t = πa / 2W, Y = √(tan t / t) (0.752 + 2.02 a / W + 0.37 (1 - sin t)³) / cos t, which
     Tada, Paris and Irwin (2000) give as right to 0.5%.
+
+    Parameters
+    ----------
+    width
+        W, in the unit of size.
     """
 
     width: float

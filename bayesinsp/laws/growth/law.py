@@ -34,18 +34,32 @@ BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
 class GrowthLaw(CrackLaw):
     """Crack growth whose rate and initial size scatter between units.
 
-    `law` is "exponential" (da/dt = Q a), "power" (Q a ** exponent) or "master_curve"; or, with a
-    `geometry` and a `load`, "paris", "two_stage" or "table". Life ends at `critical_size`.
+    Parameters
+    ----------
+    law
+        "exponential" (da/dt = Q a), "power" (Q a ** exponent) or "master_curve"; or, with a
+        geometry and a load, "paris", "two_stage" or "table".
+    critical_size
+        The size at which life ends.
+    geometry
+        Y: a number, a function of size, or a class such as `EdgeCrack`.
+    load
+        A `Load`.
+    rates, master_curve, fracture
+        A `RateTable`, a `MasterCurve` and a `Fracture`; or mappings of their arguments.
+    repair
+        The initial-size parameters of the flaw that a repair leaves, by name.
+    tested_sizes
+        The least and the greatest size to which a wander refers; by default, each crack's own. A
+        master curve that a `GrowthModel` has learned needs them too.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
+    **parameters
+        Named as in a study file; the names settle how the rate and the initial size scatter. With
+        `wander_sd`, and perhaps `wander_length`, each crack wanders about its curve.
 
-    The other keywords are named as in a study file. `rates` is a `RateTable`, `master_curve` a
-    `MasterCurve` and `fracture` a `Fracture`, or a mapping of the arguments of each; `repair` maps
-    initial-size parameters to those of a repair's flaw. The rest are the parameters, whose names
-    settle how the rate and the initial size scatter.
-
-    With `wander_sd`, and perhaps `wander_length`, each crack wanders about its curve on the way.
-    `tested_sizes` are the least and the greatest size to which these refer; by default, each
-    crack's own. A master curve that a `GrowthModel` has learned needs them too.
-
+    Examples
+    --------
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)
     >>> law.survival(31_555).round(3)

@@ -1,5 +1,7 @@
 """The probability that one inspection finds a crack, as a function of its size."""
 
+from __future__ import annotations
+
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -30,6 +32,15 @@ class DetectionLaw(Law, ABC):
     Inspections are independent given the size and the draw. Skipped inspections and false calls
     are added by `imperfect`. Arguments are (values,) or (draws or 1, ...), and results have the
     draws, or 1, on their first axis; `self.column(name, sizes.ndim)` reads a parameter so.
+
+    Parameters
+    ----------
+    parameters
+        By name, each a number or one value per draw.
+    domains
+        The range of each parameter; by default, any finite number.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
     """
 
     @abstractmethod
@@ -80,7 +91,7 @@ class DetectionLaw(Law, ABC):
 
     def imperfect(
         self, probability_of_inspection: ArrayLike = 1.0, false_call: ArrayLike = 0.0
-    ) -> "DetectionLaw":
+    ) -> DetectionLaw:
         """Return the inspection that reports a crack with probability POI (f + (1 - f) POD).
 
         `probability_of_inspection` (POI) is the chance that it is carried out, and `false_call`
@@ -91,7 +102,7 @@ class DetectionLaw(Law, ABC):
         return ImperfectDetection(self, probability_of_inspection, false_call)
 
     @property
-    def curve(self) -> "DetectionLaw":
+    def curve(self) -> DetectionLaw:
         """The POD itself, without skipped inspections and false calls."""
         return self
 
@@ -150,7 +161,13 @@ class ImperfectDetection(DetectionLaw):
 
 
 class ThresholdDetection(DetectionLaw):
-    """Finds every crack of at least `size`, and no smaller one."""
+    """Finds every crack of at least `size`, and no smaller one.
+
+    Parameters
+    ----------
+    size
+        In the unit of size; a number, or one value per draw.
+    """
 
     def __init__(self, size: ArrayLike) -> None:
         super().__init__({"size": size}, {"size": Domain.POSITIVE})
@@ -165,7 +182,13 @@ class ThresholdDetection(DetectionLaw):
 
 
 class ExponentialDetection(DetectionLaw):
-    """Finds a crack with probability 1 - exp(-size / mean_size)."""
+    """Finds a crack with probability 1 - exp(-size / mean_size).
+
+    Parameters
+    ----------
+    mean_size
+        In the unit of size; a number, or one value per draw.
+    """
 
     def __init__(self, mean_size: ArrayLike) -> None:
         super().__init__({"mean_size": mean_size}, {"mean_size": Domain.POSITIVE})
@@ -182,7 +205,18 @@ class ExponentialDetection(DetectionLaw):
 class DetectionCurve(DetectionLaw):
     """Finds a crack with probability F((x - location) / spread), where x is its size or ln(size).
 
-    `link` names F, and `size_scale` says which x is.
+    Parameters
+    ----------
+    location, spread
+        On the scale of x; each a number, or one value per draw.
+    link
+        F: "logit", "probit", "cloglog" or "loglog".
+    size_scale
+        "log" or "linear".
+
+    References
+    ----------
+    MIL-HDBK-1823A (2009).
     """
 
     link: str

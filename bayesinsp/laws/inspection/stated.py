@@ -1,5 +1,7 @@
 """Detection curves as inspection reports give them: by a50 and a slope, or point by point."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +32,8 @@ class TableDetection(DetectionLaw):
     probabilities
         The POD at each size. It must not fall.
 
+    Examples
+    --------
     >>> TableDetection([0, 2, 4], [0, 0.5, 0.9]).probability([1, 9]).round(2)
     array([[0.25, 0.9 ]])
     """

@@ -17,6 +17,17 @@ from bayesinsp.laws.lifetime.base import LARGEST_LOG, LifetimeLaw, LogLocationSc
 class Weibull(LogLocationScale):
     """Lives with survival exp(-(age / scale) ** shape).
 
+    Parameters
+    ----------
+    scale
+        In the unit of time; a number, or one value per draw.
+    shape
+        A number, or one value per draw.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
+
+    Examples
+    --------
     >>> law = Weibull(scale=[10_000, 20_000], shape=2)
     >>> law.survival(1_000, fleet_size=10).round(4)
     array([0.9401])
@@ -38,7 +49,15 @@ class Weibull(LogLocationScale):
 
 
 class Exponential(LogLocationScale):
-    """Lives with a constant hazard, whose mean is `scale`."""
+    """Lives with a constant hazard, whose mean is `scale`.
+
+    Parameters
+    ----------
+    scale
+        In the unit of time; a number, or one value per draw.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
+    """
 
     family = "exponential"
     domains: ClassVar = {"scale": Domain.POSITIVE}
@@ -66,7 +85,15 @@ class _LogSymmetric(LogLocationScale):
 
 
 class Lognormal(_LogSymmetric):
-    """Lives whose natural logarithm is normal, with mean `log_mean` and deviation `log_sd`."""
+    """Lives whose natural logarithm is normal.
+
+    Parameters
+    ----------
+    log_mean, log_sd
+        Its mean and deviation; each a number, or one value per draw.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
+    """
 
     family = "lognormal"
     noise = standard.NORMAL
@@ -75,7 +102,14 @@ class Lognormal(_LogSymmetric):
 class Loglogistic(_LogSymmetric):
     """Lives with survival 1 / (1 + exp((ln(age) - log_mean) / log_sd)).
 
-    `log_sd` is the logistic scale; the standard deviation of log life is 1.81 times it.
+    Parameters
+    ----------
+    log_mean
+        The log of the median life; a number, or one value per draw.
+    log_sd
+        The logistic scale. The standard deviation of log life is 1.81 times it.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
     """
 
     family = "loglogistic"
@@ -83,7 +117,17 @@ class Loglogistic(_LogSymmetric):
 
 
 class Gamma(LifetimeLaw):
-    """Gamma lives, whose mean is `scale` times `shape`."""
+    """Gamma lives, whose mean is `scale` times `shape`.
+
+    Parameters
+    ----------
+    scale
+        In the unit of time; a number, or one value per draw.
+    shape
+        A number, or one value per draw.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
+    """
 
     family = "gamma"
     likelihood = "bayesinsp.inference.graphs.lifetime:GammaGraph"

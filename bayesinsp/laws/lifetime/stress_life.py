@@ -72,6 +72,8 @@ class StressLifeLaw(LifetimeLaw):
         The stresses S in service. Its cycles in one unit of time are counted as N is.
     reference_stress
         Needed with a `scatter_slope`, which multiplies sd by (S / this) ** scatter_slope.
+    weights, exact
+        The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
     **parameters
         Those named above, each a number or one value per draw. Logarithms are natural.
 
@@ -79,6 +81,8 @@ class StressLifeLaw(LifetimeLaw):
     ----------
     Pascual and Meeker (1999), for the random limit.
 
+    Examples
+    --------
     >>> law = StressLifeLaw("lognormal", load=Load(stress_range=100),
     ...                     intercept=np.log(1e12), slope=-3, log_sd=0.45)
     >>> law.survival(1e6).round(3)

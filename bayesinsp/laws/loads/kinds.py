@@ -118,7 +118,15 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class WeibullRanges:
-    """Long-term stress ranges, of which the share exp(-(s / scale) ** shape) is above s."""
+    """Long-term stress ranges, of which the share exp(-(s / scale) ** shape) is above s.
+
+    Parameters
+    ----------
+    shape
+        h, which is near 1 for waves.
+    scale
+        q, in the unit of stress.
+    """
 
     shape: float
     scale: float
@@ -146,8 +154,23 @@ def _numbers(name: str, values: Any) -> Array:
 class SNDesign:
     """A detail designed on a two-slope S-N curve, N = 10 ** intercept / stress ** slope.
 
-    Its stress range is the one that the curve allows for `fatigue_factor` times the cycles of the
-    design `life`. The first intercept and slope hold up to `knee_cycles`.
+    Its stress range is the one that the curve allows for `fatigue_factor` times the cycles of
+    `life`.
+
+    Parameters
+    ----------
+    log10_intercepts, slopes
+        Of the two branches.
+    knee_cycles
+        The cycles up to which the first branch holds.
+    fatigue_factor
+        The fatigue design factor on life.
+    life
+        The design life, in the unit of time.
+
+    References
+    ----------
+    Zou, Faber, González and Banisoleiman (2021).
     """
 
     log10_intercepts: Sequence[float]

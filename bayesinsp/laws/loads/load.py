@@ -47,6 +47,8 @@ class Load:
         The stress intensity at which the part fails: K_max if there are ratios, and else the
         range of the greatest cycle.
 
+    Examples
+    --------
     >>> Load(spectrum={"ranges": [80, 40], "counts": [1, 50]}, blocks_per_time=2).cycles
     Cycles(ranges=array([40., 80.]), counts=array([100.,   2.]))
     """

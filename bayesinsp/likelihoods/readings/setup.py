@@ -33,8 +33,14 @@ FEWEST_POINTS = 5  # on a specimen's curve, to learn its shape
 class Specimen:
     """A test piece that is not the structure: its rate constants carry over, its notch does not.
 
-    A law with a load needs the piece's own `geometry`, and its `stress_range` unless the readings
-    give each specimen's. The other laws take neither.
+    Parameters
+    ----------
+    geometry
+        The piece's own, which a law with a load needs. The other laws take no argument.
+    stress_range
+        That of the tests, unless the readings give each specimen's.
+    cycles_per_time
+        The cycles in one unit of the tests' time.
     """
 
     geometry: Geometry | None = None

@@ -324,8 +324,25 @@ def fleet_chain(
     service_life: float,
     rewards: Rewards | None = None,
 ) -> FleetChain:
-    """Return the chain of a fleet whose units are inspected at the ages `times`.
+    """Return the Markov chain of a fleet whose units are inspected at given ages.
 
+    Parameters
+    ----------
+    law, detection
+        A law of crack growth, and the inspection. Their sizes are in one unit.
+    times
+        The ages of the inspections.
+    service_life
+        The age at which a unit is retired.
+    rewards
+        The `Rewards` that give the gain.
+
+    References
+    ----------
+    Hauka and Paramonov (2011, 2012).
+
+    Examples
+    --------
     >>> from bayesinsp import GrowthLaw, ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)

@@ -22,6 +22,21 @@ class Rewards:
 
     An interval that is survived earns its income, less one inspection. One that ends in a detection
     or a failure earns its share of that income. Every unit that leaves service is replaced.
+
+    Parameters
+    ----------
+    income_per_time
+        Earned in one unit of time in service.
+    inspection_cost, replacement_cost
+        Paid for each interval survived, and for each new unit.
+    failure_cost
+        Paid for a failure, beyond the new unit.
+    failure_income_share, detection_income_share
+        The share of its income that an interval earns if it ends so.
+
+    References
+    ----------
+    Hauka and Paramonov (2011, 2012).
     """
 
     income_per_time: float = 0.0

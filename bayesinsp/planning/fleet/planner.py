@@ -23,7 +23,29 @@ from bayesinsp.planning.fleet.terms import SEARCH_TO, FleetTerms
 
 @dataclass(frozen=True, kw_only=True)
 class FleetPlanner(FleetTerms):
-    """The checked options of `fleet_programme`. Call it with a law and a detection curve."""
+    """The checked options of `fleet_programme`. Call it with a law and a detection curve.
+
+    Parameters
+    ----------
+    service_life
+        The age at which a unit is retired.
+    max_failure_rate, max_hazard
+        A limit on the failures per unit of time: on average, or at any age.
+    max_failure_probability
+        A limit on the chance that a new unit ends in failure.
+    inspections, times
+        A number of inspections, or their ages, to be judged in place of a choice.
+    first
+        The age of the first inspection, if it is fixed.
+    spacing
+        "equal", "first_then_equal", "equal_risk" or "optimal".
+    objective
+        The gain to maximise: "gain_per_time" or "gain_per_step".
+    rewards
+        The `Rewards` that give the gain.
+    search_to
+        The most inspections that are tried. If none is enough, `meets_limit` is false.
+    """
 
     def __call__(self, law: CrackLaw, detection: DetectionLaw) -> FleetProgramme:
         with task("Planning the fleet's inspections"), np.errstate(under="ignore"):
@@ -61,12 +83,37 @@ def fleet_programme(
 ) -> FleetProgramme:
     """Return the programme that meets one limit at the best gain, or judge a given one.
 
-    A unit is replaced when a crack is found, when it fails, or at `service_life`. The failure rate
-    and the hazard are per unit of time, and the failure probability is per new unit. Give
-    `inspections` or `times` to judge a programme instead of choosing it. `spacing` is "equal",
-    "first_then_equal", "equal_risk" or "optimal"; `first` fixes the first inspection of any. Counts
-    up to `search_to` are tried; if none is enough, `meets_limit` is false.
+    A unit is replaced when a crack is found, when it fails, or at `service_life`.
 
+    Parameters
+    ----------
+    law, detection
+        A law of crack growth, and the inspection. Their sizes are in one unit.
+    service_life
+        The age at which a unit is retired.
+    max_failure_rate, max_hazard
+        A limit on the failures per unit of time: on average, or at any age.
+    max_failure_probability
+        A limit on the chance that a new unit ends in failure.
+    inspections, times
+        A number of inspections, or their ages, to be judged in place of a choice.
+    first
+        The age of the first inspection, if it is fixed.
+    spacing
+        "equal", "first_then_equal", "equal_risk" or "optimal".
+    objective
+        The gain to maximise: "gain_per_time" or "gain_per_step".
+    rewards
+        The `Rewards` that give the gain.
+    search_to
+        The most inspections that are tried. If none is enough, `meets_limit` is false.
+
+    References
+    ----------
+    Hauka and Paramonov (2011, 2012).
+
+    Examples
+    --------
     >>> from bayesinsp import GrowthLaw, ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=102, initial_size=0.286,
     ...                 log_rate_mean=-8.5885, log_rate_sd=0.346)

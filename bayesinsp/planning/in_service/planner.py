@@ -41,12 +41,23 @@ def service_plan(
 ) -> ServicePlan:
     """Return how long the fleet, and each unit, may run from its last record.
 
-    `law` is known, or is the posterior that `update` gave for the same `findings`. A growth law
-    needs the `detection` curve, and `size_sd` if sizes were measured; the findings inform an
-    uncertain curve. `reliability` is the probability of no failure before the next inspection;
-    under a lifetime law, of no crack. `service_life` is a total time in service, up to which each
-    unit's risk is reported.
+    Parameters
+    ----------
+    law
+        A known law, or the posterior that `update` gave for the same findings.
+    findings
+        `Findings`, a file or a DataFrame.
+    detection
+        The curve that a growth law needs. The findings inform an uncertain one.
+    reliability
+        The probability of no failure before the next inspection; under a lifetime law, of no crack.
+    service_life
+        A total time in service, up to which each unit's risk is reported.
+    size_sd
+        The standard deviation of a measured size, if any was measured.
 
+    Examples
+    --------
     >>> from bayesinsp.laws.lifetime import Weibull
     >>> records = {"unit": ["A", "B"], "time": [900, 1200], "result": ["clear", "clear"]}
     >>> round(service_plan(Weibull(2000, 4), records, reliability=0.95).next_interval)

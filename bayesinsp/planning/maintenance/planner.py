@@ -48,6 +48,29 @@ class MaintenancePlanner(MaintenanceTerms):
     """The settings of `maintenance_plan`, to be used with many laws.
 
     Calling it gives the whole plan. `choose` and `judge` are for studies that plan many times.
+
+    Parameters
+    ----------
+    service_life
+        The age at which the detail leaves service.
+    inspection_cost, repair_cost, failure_cost
+        Of one of each.
+    times
+        The ages of the interventions.
+    interventions, timing
+        Their number in place of `times`, and whether they are "equal" or "optimal".
+    discount_rate
+        Per unit of time: a cost at age t counts (1 + rate) ** -t.
+    discount_failure
+        Whether a failure is discounted too, from its own age.
+    thresholds
+        The sizes from which a rule may repair; by default, a grid.
+    strategies
+        Further ones to list, such as "2,3".
+    max_failure_probability
+        A limit, over the service life, for the cheapest strategy.
+    seed
+        That of the points at which cracks are followed.
     """
 
     def __call__(self, law: CrackLaw, detection: DetectionLaw) -> MaintenancePlan:
@@ -168,11 +191,40 @@ def maintenance_plan(
 ) -> MaintenancePlan:
     """Compare maintenance strategies for one detail, and find what inspecting it is worth.
 
-    Give the `times` of the interventions, or their number with an "equal" or "optimal" `timing`.
-    At each, the rule is "none", "repair", "detect" (repair any crack found), or one of the
-    `thresholds` (repair a crack found at that size or more). A repair renews the detail.
-    `discount_rate` is per unit of time. `strategies` are further ones to list, such as "2,3".
+    At each intervention, the rule is "none", "repair", "detect" (repair any crack found), or a
+    threshold (repair a crack found at that size or more). A repair renews the detail.
 
+    Parameters
+    ----------
+    law, detection
+        A law of crack growth, and the inspection. Their sizes are in one unit.
+    service_life
+        The age at which the detail leaves service.
+    inspection_cost, repair_cost, failure_cost
+        Of one of each.
+    times
+        The ages of the interventions.
+    interventions, timing
+        Their number in place of `times`, and whether they are "equal" or "optimal".
+    discount_rate
+        Per unit of time: a cost at age t counts (1 + rate) ** -t.
+    discount_failure
+        Whether a failure is discounted too, from its own age.
+    thresholds
+        The sizes from which a rule may repair; by default, a grid.
+    strategies
+        Further ones to list, such as "2,3".
+    max_failure_probability
+        A limit, over the service life, for the cheapest strategy.
+    seed
+        That of the points at which cracks are followed.
+
+    References
+    ----------
+    Zou, Faber, González and Banisoleiman (2021).
+
+    Examples
+    --------
     >>> from bayesinsp import GrowthLaw, ThresholdDetection
     >>> law = GrowthLaw("exponential", critical_size=25, initial_size=0.1,
     ...                 log_rate_mean=-1.6, log_rate_sd=0.3)

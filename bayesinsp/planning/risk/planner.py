@@ -58,6 +58,8 @@ def flight_risk(
     ----------
     Lincoln (1985); Freudenthal, Garrelts and Shinozuka (1966); MIL-STD-1530D.
 
+    Examples
+    --------
     >>> from bayesinsp import GrowthLaw, ExponentialDetection
     >>> law = GrowthLaw("exponential", critical_size=25, initial_size_mean=0.05,
     ...                 log_rate_mean=-7.6, log_rate_sd=0)

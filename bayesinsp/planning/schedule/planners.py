@@ -46,11 +46,33 @@ def reliability_schedule(
 ) -> Schedule:
     """Plan so that, in each interval, no unit of the fleet cracks with probability `reliability`.
 
-    `reliability` (γ) may be "optimal", the index of least expected cost. The schedule lists
-    `count` times, or those before `horizon`, and starts at `first` if that is given.
-    `inspection_cost` (c1) is for one inspection of the whole fleet, and `downtime_cost` (c2) for
-    each unit of time that a crack lies unfound.
+    The time of inspection j is the root of E[S(t) ** k] = reliability ** j, over the draws.
 
+    Parameters
+    ----------
+    law
+        The life of one unit.
+    reliability
+        The index γ, or "optimal" for the one of least expected cost.
+    fleet_size
+        The number of units, k, all inspected together.
+    count, horizon
+        How many times to list, or the age before which to list them.
+    first
+        The age of the first inspection, if it is fixed.
+    inspection_cost
+        Of inspecting the whole fleet once, c1.
+    downtime_cost
+        Of each unit of time that a crack lies unfound, c2.
+    standard_reliability
+        The index against whose cost the improvement is given.
+
+    References
+    ----------
+    Nechval, Berzins and Nechval; Nechval, Nechval and Vasermanis (2004).
+
+    Examples
+    --------
     >>> from bayesinsp.laws.lifetime import Weibull
     >>> reliability_schedule(Weibull(2000, 4), reliability=0.95, count=3).times.round(1)
     array([ 951.8, 1131.9, 1252.6])
@@ -88,10 +110,31 @@ def checking_schedule(
     first: float | None = None,
     standard_reliability: float = 0.95,
 ) -> Schedule:
-    """Plan by cost alone. The other arguments are those of `reliability_schedule`.
+    """Plan by cost alone.
 
-    `policy` is "barlow" (the optimum), "munford_shahani", "nakagawa_yasui", "kaio_osaki" or
-    "periodic" (the best constant interval).
+    Parameters
+    ----------
+    law
+        The life of one unit.
+    policy
+        "barlow" (the optimum), "munford_shahani", "nakagawa_yasui", "kaio_osaki" or "periodic" (the
+        best constant interval).
+    fleet_size
+        The number of units, k, all inspected together.
+    count, horizon
+        How many times to list, or the age before which to list them.
+    first
+        The age of the first inspection, if it is fixed.
+    inspection_cost
+        Of inspecting the whole fleet once, c1.
+    downtime_cost
+        Of each unit of time that a crack lies unfound, c2.
+    standard_reliability
+        The index against whose cost the improvement is given.
+
+    References
+    ----------
+    Nechval, Nechval and Vasermanis (2004).
     """
     check_choice("policy", policy, POLICIES)
     terms = Terms(

@@ -48,11 +48,42 @@ class GrowthModel(Model):
     """Crack growth whose rate, and perhaps initial size, scatters between specimens.
 
     It is fitted to `Cracks` (readings), `GrowthRates` (da/dN against ΔK) or `Summaries` (one value
-    per specimen, or a teardown's flaws). The arguments are the keys of a study's `[model]`, as in
-    `GrowthLaw`; `specimen` and `measured` are those of its `[data]`. Rates add `rate_sd`.
-    Readings add `reading_sd`, `wander_sd` and `wander_length`, which may also be `known` or have
-    `priors`. Without readings, cracks wander only if `wander_sd` is given in one of those.
+    per specimen, or a teardown's flaws). Rates add the parameter `rate_sd`, and readings add
+    `reading_sd`, `wander_sd` and `wander_length`. Without readings, cracks wander only if
+    `wander_sd` is known or has a prior.
 
+    Parameters
+    ----------
+    law
+        "exponential" (da/dt = Q a), "power" (Q a ** exponent) or "master_curve"; or, with a
+        geometry and a load, "paris", "two_stage" or "table".
+    critical_size
+        The size at which life ends.
+    rate
+        How Q or C scatters: "lognormal" or "weibull".
+    initial
+        How the initial size does: "constant", "exponential", "weibull", "lognormal" or "span".
+    geometry
+        Y: a number, a function of size, or a class such as `EdgeCrack`.
+    load
+        A `Load`.
+    rates, master_curve, fracture
+        A `RateTable`, a `MasterCurve` and a `Fracture`; or mappings of their arguments.
+    repair
+        The initial-size parameters of the flaw that a repair leaves, by name.
+    specimen
+        A `Specimen`, if the test piece is not the structure.
+    measured
+        "size" or "time": the measured column of readings. By default, the one that does not repeat.
+    prior
+        "weak" or "reference", for each parameter that is in neither of the next two.
+    known
+        The parameters that are fixed, by name.
+    priors
+        By name, such as `{"between": [2, 6]}` for a central 95%.
+
+    Examples
+    --------
     >>> GrowthModel("power", critical_size=1.6, known={"initial_size": 0.9}).free
     ('exponent', 'log_rate_mean', 'log_rate_sd')
     """

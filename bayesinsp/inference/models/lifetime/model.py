@@ -46,6 +46,23 @@ class LifetimeModel(Model):
     `StressLifeLaw` under the `load`. `scatter` is "constant" or "by_stress". In the second case the
     spread's parameter holds at `reference_stress`, by default the geometric mean of the tests'.
 
+    Parameters
+    ----------
+    family
+        A name, or a list of them; "weibull" unless given.
+    curve
+        "basquin", "stromeyer" or "random_limit", for lives at several stresses.
+    load, scatter, reference_stress
+        With a curve: the `Load` in service, and the two settings above.
+    prior
+        "weak" or "reference", for each parameter that is in neither of the next two.
+    known
+        The parameters that are fixed, by name.
+    priors
+        By name, such as `{"between": [2, 6]}` for a central 95%.
+
+    Examples
+    --------
     >>> LifetimeModel("lognormal", curve="stromeyer", load={"stress_range": 100}).free
     ('intercept', 'slope', 'log_sd', 'fatigue_limit')
     >>> LifetimeModel("weibull", known={"shape": 4}).free
