@@ -16,6 +16,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: ["tools/manual_site.py:SplitNames"]
             docstring_style: numpy
             docstring_section_style: list
             merge_init_into_class: true

@@ -5,12 +5,25 @@ import re
 from pathlib import Path
 from typing import Any
 
+import griffe
 from mkdocs.structure.files import File, Files
 
 import bayesinsp as bi
 from bayesinsp.study.schema import study_schema
 
 ROOT = Path(__file__).parents[1]
+
+
+class SplitNames(griffe.Extension):
+    """Describes one by one the arguments that share a description, so that each has its type."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        def each(entry: re.Match[str]) -> str:
+            return "".join(f"{name}\n{entry[2]}" for name in entry[1].split(", "))
+
+        if obj.docstring is not None:
+            grouped = r"^(\w+(?:, \w+)+)\n((?: {4}.*\n)+)"
+            obj.docstring.value = re.sub(grouped, each, f"{obj.docstring.value}\n", flags=re.M)
 
 
 def reference() -> str:
