@@ -70,7 +70,7 @@ def build(data: Data, priors: Priors, scatters: Scatters, starts: str, spanned: 
         vv, vz = vv - b * (2 * e.uv - b * e.uu), vz - a * e.uv - b * (e.uz - a * e.uu)
         deviance = deviance - a * (2 * e.uz - a * e.uu)
     log_gain, variance = _logarithm(1 + vz / vv, 1 / vv)
-    sums = pt.dot(pt.exp(exponent * data["load_ranges"]), data["load_counts"])
+    sums = pt.sum(pt.exp(exponent * data["load_ranges"]) * data["load_counts"])
     load = pt.log(sums) + data["load_scales"] * exponent
     estimate = Observed(e.log_rate - load + sign * log_gain, variance)
     rates = parameters.population("rates", estimate, scores)
