@@ -144,7 +144,7 @@ def _constants(context: Context, law: Any, seen: Overview) -> Iterator[str]:
     if "cycles" in clocks and load.cycles.counts.sum() != 1 and not _cycles_counted(context):
         yield (
             "The readings' times are headed as cycles, but each was taken as one unit of time, of "
-            f"{number(float(load.cycles.counts.sum()))} load cycles. If they are load cycles, describe "
+            f"{load.cycles.counts.sum():,.6g} load cycles. If they are load cycles, describe "
             "the tests in [data.specimen]."
         )
     if hasattr(tests, "size") or not {"log10_c_mean", "exponent"} <= values.keys():
