@@ -153,7 +153,7 @@ def _constants(context: Context, law: Any, seen: Overview) -> Iterator[str]:
     unit = unit_in(context.labels.size_unit, "size") or guess
     per_metre = 1_000 if unit == "mm" else 1
     logs = log_rates(law.form, values, np.log(10 * per_metre**0.5))
-    rate = np.exp(np.median(logs).clip(-200, 200)) / per_metre
+    rate = float(np.exp(np.median(logs).clip(-200, 200))) / per_metre
     if (unit == "mm" and rate > FASTEST) or (unit == "metres" and rate < SLOWEST):
         other = "metres" if unit == "mm" else "millimetres"
         yield (
