@@ -35,6 +35,9 @@ def anderson_darling(
     The significance is that of MIL-HDBK-17 for a Weibull law with both parameters estimated, and
     is otherwise simulated, with a fixed seed.
 
+    For the n ordered lives, A² = -n - Σ (2i - 1) [ln F(x_i) + ln S(x_(n+1-i))] / n. MIL-HDBK-17's
+    significance is 1 / (1 + exp(-0.10 + 1.24 ln B + 4.48 B)), with B = A² (1 + 0.2 / √n).
+
     Parameters
     ----------
     tests
@@ -43,6 +46,10 @@ def anderson_darling(
         The name of a family of lives.
     known
         The parameters that are fixed, by name.
+
+    References
+    ----------
+    Nechval, Nechval and Vasermanis (2004), equations 23 to 25.
 
     Examples
     --------

@@ -43,6 +43,9 @@ def maximum_likelihood(
 ) -> LifetimeLaw:
     """Return the law at the maximum-likelihood estimate, which plug-in plans start from.
 
+    The likelihood has f(t) for a failure, S(t) for a survivor and S(lower) - S(upper) for an
+    interval, each over S(entry).
+
     Parameters
     ----------
     tests
@@ -51,6 +54,10 @@ def maximum_likelihood(
         The name of a family of lives.
     known
         The parameters that are fixed, by name.
+
+    References
+    ----------
+    Nechval, Berzins and Nechval, equations 3 and 4, for a Weibull sample with Type II censoring.
 
     Examples
     --------

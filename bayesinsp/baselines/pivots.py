@@ -65,6 +65,11 @@ def pivotal(
 ) -> LifeLaw:
     """Return the law whose schedules keep their promise exactly, over repeated test campaigns.
 
+    It needs a complete or Type II sample. For Weibull lives x_i, r of them failures, with the
+    estimates β and δ, let z_i = (x_i / β) ** δ and T(v) = Σ z_i ** v. The survival of k units is
+    then proportional to ∫ v ** (r - 2) Π z_i ** v [T(v) + k (t / β) ** (δ v)] ** -r dv, the product
+    being over the failures. With a known shape it is (1 + k (t / β) ** δ / r) ** -r.
+
     Parameters
     ----------
     tests
@@ -76,7 +81,8 @@ def pivotal(
 
     References
     ----------
-    Nechval, Berzins and Nechval; Nechval, Nechval and Vasermanis (2004).
+    Nechval, Berzins and Nechval, equations 49 and, for a known shape, 30 and 35. Nechval, Nechval
+    and Vasermanis (2004), equation 18, for a fleet.
 
     Examples
     --------

@@ -50,6 +50,9 @@ def value_of_tests(
 ) -> ValueOfTests:
     """Return the inspections, and the saving, to be expected after each number of `extra` tests.
 
+    This is preposterior analysis. Campaigns are simulated from the posterior, each is planned from
+    the posterior that it would give, and the results are averaged over the campaigns.
+
     Parameters
     ----------
     fit

@@ -24,6 +24,8 @@ def design_curve(
 
     The uncertainty of the curve is averaged in, so no confidence level is needed beside it.
 
+    The life for the probability p at the stress s is the root of E[S(N | s)] = p, over the draws.
+
     Parameters
     ----------
     law

@@ -57,6 +57,8 @@ def predictive_life(
 ) -> PredictiveLife:
     """Return quantiles of a new unit's life, with the parameters averaged out.
 
+    The age for the probability p is the root of E[S(t)] = 1 - p, over the draws.
+
     Parameters
     ----------
     law

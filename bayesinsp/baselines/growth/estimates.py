@@ -90,12 +90,20 @@ def pivotal_growth(model: Specification, data: Any) -> GrowthLaw:
 
     It exists where the specimens' rates are observed and all else is known.
 
+    The pivots of a sample of lives are applied to the rates. A crack survives to t if Q t is under
+    ∫ da / g(a), from the initial to the critical size, so this is their lower tail.
+
     Parameters
     ----------
     model
         A `GrowthModel`. Its priors are not used.
     data
         Its tests.
+
+    References
+    ----------
+    Nechval, Nechval and Vasermanis (2004), equations 34 and 36 to 38. Their equation 37 prints the
+    upper tail.
     """
     setup, tests, known = model.setup, as_tests(data), model.known
     form, (location, spread) = setup.form, setup.form.rate_scatter.domains

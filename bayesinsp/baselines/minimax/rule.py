@@ -151,6 +151,10 @@ def approval_test(
     Bayesian one a flat prior. The design is also rejected if no count that the planner searches is
     enough.
 
+    A rule's worst case is the greatest, over the true means, of the risk to be expected over
+    repeated tests, with a rejected design counted as 0. Minimax plans from the estimate, for the
+    largest `design_limit` whose worst case keeps the planner's limit.
+
     Parameters
     ----------
     estimate
@@ -172,7 +176,7 @@ def approval_test(
 
     References
     ----------
-    Hauka and Paramonov (2011, 2012).
+    Hauka and Paramonov (2011), section 5 and equation 20; Hauka and Paramonov (2012), section 2.
 
     Examples
     --------

@@ -84,6 +84,9 @@ def update(
 ) -> ServiceFit:
     """Return the posterior given the tests of `fit` and the table of `findings`.
 
+    It is proportional to the prior, times the likelihood of the tests, times that of each unit's
+    records from new or from a repair.
+
     Parameters
     ----------
     fit

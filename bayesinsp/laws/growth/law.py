@@ -34,6 +34,9 @@ BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
 class GrowthLaw(CrackLaw):
     """Crack growth whose rate and initial size scatter between units.
 
+    Most laws are da/dt = Q g(a). A crack then obeys G(a) = G(a0) + Q t, with G = ∫ da / g(a). The
+    Paris law is da/dN = C ΔK ** exponent, with ΔK = Y(a) Δσ √(πa).
+
     Parameters
     ----------
     law
@@ -57,6 +60,12 @@ class GrowthLaw(CrackLaw):
     **parameters
         Named as in a study file; the names settle how the rate and the initial size scatter. With
         `wander_sd`, and perhaps `wander_length`, each crack wanders about its curve.
+
+    References
+    ----------
+    Nechval, Nechval and Vasermanis (2004), equations 27 to 29, for the power and exponential laws.
+    Zou, Faber, González and Banisoleiman (2021), equations 1 to 4, for the Paris law. Hauka and
+    Paramonov (2012), section 2, for the span.
 
     Examples
     --------

@@ -188,6 +188,10 @@ class ExponentialDetection(DetectionLaw):
     ----------
     mean_size
         In the unit of size; a number, or one value per draw.
+
+    References
+    ----------
+    Zou, Faber, González and Banisoleiman (2021), equation 5.
     """
 
     def __init__(self, mean_size: ArrayLike) -> None:

@@ -26,6 +26,10 @@ class Weibull(LogLocationScale):
     weights, exact
         The draws' weights, and whether they are quadrature nodes with no Monte Carlo error.
 
+    References
+    ----------
+    Nechval, Berzins and Nechval, equation 2, where `scale` is β and `shape` δ.
+
     Examples
     --------
     >>> law = Weibull(scale=[10_000, 20_000], shape=2)
@@ -49,7 +53,7 @@ class Weibull(LogLocationScale):
 
 
 class Exponential(LogLocationScale):
-    """Lives with a constant hazard, whose mean is `scale`.
+    """Lives with survival exp(-age / scale): a constant hazard, and the mean `scale`.
 
     Parameters
     ----------
@@ -85,7 +89,7 @@ class _LogSymmetric(LogLocationScale):
 
 
 class Lognormal(_LogSymmetric):
-    """Lives whose natural logarithm is normal.
+    """Lives with survival 1 - Φ((ln(age) - log_mean) / log_sd), for the standard normal Φ.
 
     Parameters
     ----------
@@ -117,7 +121,7 @@ class Loglogistic(_LogSymmetric):
 
 
 class Gamma(LifetimeLaw):
-    """Gamma lives, whose mean is `scale` times `shape`.
+    """Lives with survival Γ(shape, age / scale) / Γ(shape), and the mean `scale` times `shape`.
 
     Parameters
     ----------

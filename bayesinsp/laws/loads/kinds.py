@@ -170,7 +170,7 @@ class SNDesign:
 
     References
     ----------
-    Zou, Faber, González and Banisoleiman (2021).
+    Zou, Faber, González and Banisoleiman (2021), equation 25.
     """
 
     log10_intercepts: Sequence[float]

@@ -326,6 +326,11 @@ def fleet_chain(
 ) -> FleetChain:
     """Return the Markov chain of a fleet whose units are inspected at given ages.
 
+    For one draw, let A_i be the probability that a new unit passes inspection i, and f_i that it
+    fails in interval i, of length Δ_i. It goes on with u_i = A_i / A_(i-1), fails with
+    q_i = f_i / A_(i-1), and is found cracked with 1 - u_i - q_i. The failure probability is Σ f_i,
+    and `failure_rate` is that over Σ Δ_i A_(i-1). Each result is averaged over the draws last.
+
     Parameters
     ----------
     law, detection
@@ -339,7 +344,7 @@ def fleet_chain(
 
     References
     ----------
-    Hauka and Paramonov (2011, 2012).
+    Hauka and Paramonov (2011), equations 8 to 10 and 15 to 19.
 
     Examples
     --------

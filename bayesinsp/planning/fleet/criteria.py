@@ -36,7 +36,7 @@ class Rewards:
 
     References
     ----------
-    Hauka and Paramonov (2011, 2012).
+    Hauka and Paramonov (2011), equation 19.
     """
 
     income_per_time: float = 0.0

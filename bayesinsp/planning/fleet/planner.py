@@ -85,6 +85,9 @@ def fleet_programme(
 
     A unit is replaced when a crack is found, when it fails, or at `service_life`.
 
+    The count is the larger of two: that of the best gain, and the least from which every count up
+    to `search_to` meets the limit. `fleet_chain` has the formulas.
+
     Parameters
     ----------
     law, detection
@@ -110,7 +113,7 @@ def fleet_programme(
 
     References
     ----------
-    Hauka and Paramonov (2011, 2012).
+    Hauka and Paramonov (2011), section 4; Hauka and Paramonov (2012), section 2.
 
     Examples
     --------

@@ -41,6 +41,10 @@ def service_plan(
 ) -> ServicePlan:
     """Return how long the fleet, and each unit, may run from its last record.
 
+    The fleet's interval is the root Δ of E[Π R_i(Δ)] = reliability, over the draws. R_i is the
+    probability that unit i, given its records, lasts a further Δ; the product is over the units in
+    service.
+
     Parameters
     ----------
     law

@@ -194,6 +194,11 @@ def maintenance_plan(
     At each intervention, the rule is "none", "repair", "detect" (repair any crack found), or a
     threshold (repair a crack found at that size or more). A repair renews the detail.
 
+    A strategy costs Σ (c_I p_I + c_R p_R) (1 + r) ** -t + c_F p_F. The sum is over the
+    interventions, at ages t, with the probabilities p_I of an inspection and p_R of a repair; p_F
+    is that of failure within the service life. The reliability index is -Φ⁻¹(p_F). The value of
+    information is the least cost without inspection less the least cost with it, or else 0.
+
     Parameters
     ----------
     law, detection
@@ -221,7 +226,8 @@ def maintenance_plan(
 
     References
     ----------
-    Zou, Faber, González and Banisoleiman (2021).
+    Zou, Faber, González and Banisoleiman (2021), equations 13 to 19. Their equations 8, 10 and 11
+    leave out cracks that are over the threshold but missed; here these count.
 
     Examples
     --------

@@ -48,6 +48,9 @@ def reliability_schedule(
 
     The time of inspection j is the root of E[S(t) ** k] = reliability ** j, over the draws.
 
+    With P(t) = E[S(t) ** k], the expected cost of inspecting at the times t_j is
+    c1 Σ P(t_(j-1)) + c2 [Σ (t_j - t_(j-1)) P(t_(j-1)) - ∫ P dt].
+
     Parameters
     ----------
     law
@@ -69,7 +72,8 @@ def reliability_schedule(
 
     References
     ----------
-    Nechval, Berzins and Nechval; Nechval, Nechval and Vasermanis (2004).
+    Nechval, Berzins and Nechval, equations 15 (the times), 18 (the cost), 22 (the best index) and
+    23 (the improvement). Nechval, Nechval and Vasermanis (2004), equations 10 and 17.
 
     Examples
     --------
@@ -112,6 +116,10 @@ def checking_schedule(
 ) -> Schedule:
     """Plan by cost alone.
 
+    The cost is that of `reliability_schedule`. At its least, the times obey Barlow's recursion
+    t_(j+1) - t_j = (F(t_j) - F(t_(j-1))) / f(t_j) - c1 / c2, for the distribution F and density f
+    of the fleet's first crack. With its hazard h, Kaio and Osaki's rate is √(c2 h / (2 c1)).
+
     Parameters
     ----------
     law
@@ -134,7 +142,8 @@ def checking_schedule(
 
     References
     ----------
-    Nechval, Nechval and Vasermanis (2004).
+    Nechval, Nechval and Vasermanis (2004), equations 1 (the cost), 2 (the recursion), and 4 and 5
+    (the rate).
     """
     check_choice("policy", policy, POLICIES)
     terms = Terms(
