@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST := PATH="$(BIN):$$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint docs bench reference clean
+.PHONY: demo test test-slow lint docs pictures bench reference clean
 
 demo: $(VENV)/.package
 	"$(BIN)/bayesinsp" run models/il86.toml --out demo
@@ -24,6 +24,10 @@ lint: $(VENV)/.dev
 # The manual as a site, in build/site. Any warning is an error.
 docs: $(VENV)/.dev
 	"$(BIN)/python" -m mkdocs build
+
+# The manual's pictures, from its own code. It prints the numbers that the guides quote.
+pictures: $(VENV)/.package
+	"$(BIN)/python" -m tools.manual_pictures
 
 bench: $(VENV)/.peers
 	"$(BIN)/python" -m benchmarks

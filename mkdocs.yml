@@ -29,6 +29,12 @@ plugins:
               warnings: false
 nav:
   - index.md
+  - first-plan.md
+  - Guides:
+      - guide-laboratory.md
+      - guide-airframe.md
+      - guide-offshore.md
+      - guide-research.md
   - choosing.md
   - Input:
       - data-files.md

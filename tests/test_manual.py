@@ -1,10 +1,7 @@
 """The manual says what the code does: its examples run, and its references are current."""
 
 import inspect
-import os
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -15,45 +12,23 @@ from nbclient import NotebookClient
 
 import bayesinsp as bi
 from bayesinsp.study.schema import study_schema
+from tools.manual_code import BLOCK, run, script
+from tools.manual_pictures import PICTURES
 from tools.study_reference import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def read(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-def script(page):
-    """Return a page's files, commands and Python, in order, as one program."""
-    steps = ["import pathlib, subprocess"]
-    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        named = re.match(r"# (\S+\.(?:toml|csv))\n", code)
-        if language in ("toml", "csv") and named:
-            steps.append(f"pathlib.Path({named[1]!r}).write_text({code!r}, encoding='utf-8')")
-        elif language == "sh":
-            steps.append(f"subprocess.run(['bash', '-ec', {code!r}], check=True)")
-        elif language == "python":
-            steps.append(code)
-    return "\n".join(steps) if len(steps) > 1 else ""
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda p: p.name)
 def test_a_pages_examples_run_in_an_empty_folder(page, tmp_path):
-    (tmp_path / "page.py").write_text(script(page), encoding="utf-8")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    run = subprocess.run(
-        [sys.executable, "page.py"],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert run.returncode == 0, run.stderr[-3000:]
+    run(script(page), tmp_path)
 
 
 @pytest.mark.slow
@@ -84,6 +59,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_picture_is_drawn_from_the_page_that_shows_it():
+    shown = {
+        page.relative_to(ROOT).as_posix(): set(re.findall(r"pictures/(\w+)\.png", read(page)))
+        for page in PAGES
+    }
+    drawn = {page: set(names) for page, names in PICTURES.items()}
+    assert {page: names for page, names in shown.items() if names} == drawn
+    assert {path.stem for path in ROOT.glob("docs/pictures/*")} == set().union(*drawn.values())
 
 
 def test_the_readme_lists_every_page():
