@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 else:  # Matplotlib is slow to import, and a plan that is only printed never needs it
     Axes = Figure = Any
 
+SIZE = (7.0, 3.8)  # of a picture, in inches
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -42,7 +44,7 @@ class Plot:
 
     caption: str
     draw: Callable[[Axes], object]
-    size: tuple[float, float] = (7.0, 3.8)
+    size: tuple[float, float] = SIZE
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Panels:
 
     caption: str
     draw: Callable[[Figure], object]
-    size: tuple[float, float] = (7.0, 3.8)
+    size: tuple[float, float] = SIZE
 
 
 @dataclass(frozen=True)

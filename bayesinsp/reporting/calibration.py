@@ -5,7 +5,7 @@ from scipy import special
 
 from bayesinsp.core.text import counted
 from bayesinsp.experiments.calibration import LEVEL, PLACES, Calibration
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Figure, Grid, Labels, Panels, Text
 from bayesinsp.reporting.dispatch import draw
 
@@ -88,7 +88,9 @@ def _draw_departures(result: Calibration, names: list[str], axes: Axes) -> None:
     axes.fill_between(places, low, high, **style.BAND)
     for index, name in enumerate(names):
         departure = test.cumulative(result.found(name)) / test.count - test.shares
-        axes.plot(places, departure, color=style.PALETTE[index % len(style.PALETTE)], label=name)
+        turn, colour = divmod(index, len(style.PALETTE))
+        line = ("-", "--", ":")[turn % 3]
+        axes.plot(places, departure, line, color=style.PALETTE[colour], label=name)
     axes.set_ylabel("Excess share")
 
 
@@ -96,4 +98,4 @@ def _draw_departures(result: Calibration, names: list[str], axes: Axes) -> None:
 def _draw(result: Calibration, axes: Axes, labels: Labels) -> None:
     _draw_departures(result, list(result.ranks), axes)
     axes.set_xlabel("Rank of the true value")
-    axes.legend(frameon=False)
+    layout.legend_above(axes)

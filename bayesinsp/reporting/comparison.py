@@ -11,7 +11,7 @@ import numpy as np
 from bayesinsp.core.text import counted
 from bayesinsp.experiments.campaigns import Truth
 from bayesinsp.experiments.result import Comparison
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import (
     Axes,
     Block,
@@ -212,17 +212,18 @@ def _headline(result: Comparison) -> str:
 
 def _pictures(result: Comparison, labels: Labels) -> dict[str, Plot | Panels]:
     rows = len(_sweep(result)[1])
+    legend = 0.2 * (len(result.methods) // 5)
     more = f" The first {MOST_ROWS} of {rows} cases are shown." if rows > MOST_ROWS else ""
     return {
         "": Panels(
             f"What each method achieves. Bars reach two standard errors to each side.{more}",
             lambda figure: _draw_sweeps(result, figure, labels),
-            (7.0, 0.6 + 2.4 * min(rows, MOST_ROWS)),
+            (7.0, 0.6 + legend + 2.4 * min(rows, MOST_ROWS)),
         ),
         "_spread": Plot(
             "How the outcome varies between campaigns, in the worst case with the fewest tests.",
             lambda axes: _draw_spread(result, axes, labels),
-            (7.0, 3.2),
+            (7.0, 3.2 + legend),
         ),
     }
 
@@ -266,19 +267,22 @@ def _draw_sweeps(result: Comparison, figure: Figure, labels: Labels) -> None:
         for name, axes in zip(names, pair, strict=True):
             _draw_sweep(result, rows, along, name, style.prepared(axes), labels)
         pair[0].set_title(style.literal(title), loc="left", fontsize="medium")
-    handles, texts = grid[0, 0].get_legend_handles_labels()
-    figure.legend(handles, texts, loc="outside upper center", ncols=5, frameon=False, fontsize=8)
+    layout.shared_legend(figure, grid[0, 0])
 
 
 def _draw_sweep(
     result: Comparison, rows: Any, along: str, name: str, axes: Axes, labels: Labels
 ) -> None:
     places = np.unique(rows[along])
-    nudge = 0.012 * (np.ptp(places) or 4.0)  # keeps the bars of equal values apart
+    wide = along == "tests" and places[-1] > 12 * places[0]
+    scale, unscale = (np.log, np.exp) if wide else (np.asarray, np.asarray)
+    axes.set_xscale("log" if wide else "linear")
+    # A nudge keeps the bars of equal values apart.
+    nudge = min(0.012, 0.06 / len(result.methods)) * (np.ptp(scale(places)) or 4.0)
     for index, method in enumerate(result.methods):
         own = rows[rows["method"] == method].sort_values(along)
         axes.errorbar(
-            own[along] + nudge * (index - (len(result.methods) - 1) / 2),
+            unscale(scale(own[along]) + nudge * (index - (len(result.methods) - 1) / 2)),
             own[name],
             2 * own[f"{name}_error"].fillna(0),
             label=style.literal(_name(method)).lstrip("_"),
@@ -292,13 +296,16 @@ def _draw_sweep(
     values = rows[name][rows[name] > 0]
     if len(values) and values.max() > 30 * values.min() and name != "mean_regret":
         axes.set_yscale("log", nonpositive="mask")
-        axes.set_ylim(bottom=max(values.min() / 3, values.max() * 1e-6))
-    if len(places) <= 8:
-        axes.set_xticks(places)
+        top = min(axes.get_ylim()[1], 10 * values.max())
+        axes.set_ylim(max(values.min() / 3, values.max() * 1e-6), top)
+    elif len(values):  # one very long bar must not flatten the rest
+        reach, (low, high) = 2 * rows[name].abs().max(), axes.get_ylim()
+        axes.set_ylim(max(low, rows[name].min() - reach / 2), min(high, values.max() + reach))
     if len(places) == 1:
         axes.set_xlim(places[0] - 0.2, places[0] + 0.2)
+    layout.ticks_at(axes, places)
     axes.set_xlabel(along.replace("truth_", "true ").replace("_", " ").capitalize())
-    axes.set_ylabel(style.literal(_heading(name, labels)))
+    axes.set_ylabel(style.axis_label(NAMES[name], style.unit_of(name, labels)))
 
 
 def _draw_spread(result: Comparison, axes: Axes, labels: Labels) -> None:
@@ -307,7 +314,6 @@ def _draw_spread(result: Comparison, axes: Axes, labels: Labels) -> None:
     values = result.values(result.leading)[
         :, row["truth"] - 1, share, result.tests.index(row["tests"])
     ]
-    axes.set_title(_title(result, row), loc="left", fontsize="medium")
     for method, own in zip(result.methods, values, strict=True):
         if method != "known" and np.isfinite(own).any():
             pen: dict[str, Any] = _pen(result, method) | {"marker": ""}
@@ -318,15 +324,14 @@ def _draw_spread(result: Comparison, axes: Axes, labels: Labels) -> None:
         least = (result.promise or float(np.nanmax(values))) / 1_000
         axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
         axes.set_xlim(left=0)
-    axes.set_xlabel(style.literal(_heading(result.leading, labels)))
-    axes.set_ylabel("Share of campaigns at or under it")
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False)
+    axes.set_xlabel(style.literal(f"{_heading(result.leading, labels)}. {_title(result, row)}"))
+    axes.set_ylabel("Share of campaigns\nat or under it")
+    layout.legend_above(axes)
 
 
 @draw.register(Comparison)
 def _draw(result: Comparison, axes: Axes, labels: Labels) -> None:
     along, [(title, rows), *_] = _sweep(result)
     _draw_sweep(result, rows, along, result.leading, axes, labels)
-    axes.set_title(style.literal(title), loc="left", fontsize="medium")
-    axes.legend(frameon=False)
+    axes.set_xlabel(axes.get_xlabel() + style.literal(f". {title}" * bool(title)))
+    layout.legend_above(axes)

@@ -12,7 +12,7 @@ from bayesinsp.data import Detections
 from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
 from bayesinsp.likelihoods.trials import DetectionForm, Trials
 from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_sizes
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 
@@ -174,22 +174,23 @@ def draw_signals(axes: Axes, fit: HandbookSizes, trials: Trials, labels: Labels)
     line = fit.slope * (form.scaled_size(grid) - fit.law.location)
     reach = 1.645 * fit.slope * fit.law.spread
     colour = style.COLOURS["plugin"]
-    axes.plot(grid, unscaled(line), "--", color=colour, label=_NAMES["plugin"])
+    axes.plot(grid, unscaled(line), "--", color=colour, label=_NAMES["plugin"], zorder=3)
     axes.fill_between(
         grid, unscaled(line - reach), unscaled(line + reach), color=colour, alpha=0.15, linewidth=0
     )
+    dot = layout.marker_size(len(data), 4, 600)
     kinds = ((0, "o", "Signals"), (-1, "v", "At the floor"), (1, "^", "At the ceiling"))
     for side, marker, label in kinds:
         rows = np.flatnonzero(trials.side == side)[:: -(-len(data) // _MOST_POINTS)]
         if rows.size:
             signals = unscaled(trials.y[rows])
-            axes.plot(data.size[rows], signals, marker, color=_GREY, ms=4, alpha=0.7, label=label)
+            axes.plot(data.size[rows], signals, marker, color=_GREY, ms=dot, alpha=0.7, label=label)
     axes.axhline(threshold, color=_GREY, linestyle=":", label="Decision threshold")
     axes.set(xscale=form.size_scale, yscale=form.signal_scale, ylabel="Signal")
     axes.set_xlabel(style.axis_label("Crack size", labels.size_unit))
     axes.legend(frameon=False, loc="upper left")
     for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
-        style.log_ticks(axis, (1, 2, 5))
+        layout.log_ticks(axis)
 
 
 @draw.register(DetectionSizes)

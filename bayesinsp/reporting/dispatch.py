@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesinsp import reporting
 from bayesinsp.core.errors import InputError
-from bayesinsp.reporting.blocks import Axes, Labels
+from bayesinsp.reporting.blocks import SIZE, Axes, Labels
 from bayesinsp.reporting.style import add_fonts, prepared
 
 
@@ -15,6 +15,12 @@ from bayesinsp.reporting.style import add_fonts, prepared
 def draw(result: Any, axes: Axes, labels: Labels) -> None:
     """Draw a result's main picture. Each reporting module registers its own result types."""
     raise InputError(f"There is no plot of a {type(result).__name__}. Give a plan, a fit or a law.")
+
+
+@singledispatch
+def size_of(result: Any, labels: Labels) -> tuple[float, float]:
+    """Return the inches that a result's main picture needs. One that grows registers its own."""
+    return SIZE
 
 
 def plot(result: Any, ax: Axes | None = None, *, time_unit: str = "", size_unit: str = "") -> Axes:
@@ -31,7 +37,8 @@ def plot(result: Any, ax: Axes | None = None, *, time_unit: str = "", size_unit:
     """
     for module in walk_packages(reporting.__path__, f"{reporting.__name__}."):
         import_module(module.name)
-    axes = prepared(ax)
-    draw(result, axes, Labels(time_unit, size_unit))
+    labels = Labels(time_unit, size_unit)
+    axes = prepared(ax, size_of(result, labels))
+    draw(result, axes, labels)
     add_fonts(axes)
     return axes

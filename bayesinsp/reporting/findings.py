@@ -15,7 +15,7 @@ from bayesinsp.laws.growth.bends import BENDS
 from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE
 from bayesinsp.planning.in_service import ServicePlan
 from bayesinsp.planning.in_service.surprise import SIGNIFICANCE, Surprise
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import (
     Axes,
     Block,
@@ -27,8 +27,9 @@ from bayesinsp.reporting.blocks import (
     Plot,
     Text,
 )
-from bayesinsp.reporting.dispatch import draw
+from bayesinsp.reporting.dispatch import draw, size_of
 from bayesinsp.reporting.forecasts import draw_unit
+from bayesinsp.reporting.maintenance.names import short_name
 
 MOST_ROWS, MOST_NAMED, MOST_DRAWN = 15, 5, 5
 BEFORE, AFTER = "Tests alone", "With the findings"
@@ -59,7 +60,7 @@ def findings_chapter(
                 "The units most at risk: when each is due, and its remaining life (median, and 5% "
                 "to 95%), counted from its last record.",
                 lambda axes: _draw_units(leading, axes, labels),
-                (7.0, 1.6 + 0.22 * min(len(leading.units), MOST_ROWS)),
+                _units_size(leading, labels),
             )
         )
     cracked = [leading.units[at] for at in leading.ranking if leading.statuses[at] == CRACKED]
@@ -230,7 +231,7 @@ _DECISIONS = {
     "fleet": ("Inspections of a new unit", lambda plan: str(plan.inspections)),
     "maintenance": (
         "Cheapest maintenance strategy, and its cost",
-        lambda plan: f"{plan.name} ({style.number(plan.life_cycle_cost)})",
+        lambda plan: f"{short_name(plan.recommended)} ({style.number(plan.life_cycle_cost)})",
     ),
 }
 
@@ -250,8 +251,12 @@ def _draw_posteriors(before: Fit, after: Fit, figure: Figure) -> None:
             axes.stairs(density, edges, label=label, **pen)
         axes.set(xlabel=name, yticks=[])
         axes.locator_params(axis="x", nbins=4)
-    handles, texts = axes.get_legend_handles_labels()
-    figure.legend(handles, texts, loc="outside upper center", ncols=2, frameon=False)
+    layout.shared_legend(figure, axes)
+
+
+@size_of.register(ServicePlan)
+def _units_size(plan: ServicePlan, labels: Labels) -> tuple[float, float]:
+    return 7.0, 1.6 + 0.22 * min(len(plan.units), MOST_ROWS)
 
 
 @draw.register(ServicePlan)
@@ -268,11 +273,9 @@ def _draw_units(plan: ServicePlan, axes: Axes, labels: Labels) -> None:
     axes.plot(values[:, 0], places, "D", color=orange, markersize=4, label="Due, on its own")
     if plan.next_interval and math.isfinite(plan.next_interval):
         axes.axvline(plan.next_interval, color="#555555", linestyle="--", label="Due, as a fleet")
-    names = [
-        style.literal(str(unit)[:24]) + " (cracked)" * (status == CRACKED)
-        for unit, status in zip(units["unit"], units["status"], strict=True)
-    ]
-    axes.set_yticks(places, names)
-    axes.set(xscale="log", ylim=(max(len(units), 1) - 0.4, -0.6))
+    notes = [" (cracked)" * (status == CRACKED) for status in units["status"]]
+    layout.name_rows(axes, [str(unit) for unit in units["unit"]], notes)
+    axes.set_xscale("log")
     axes.set_xlabel(style.axis_label("Time from the last record", labels.time_unit))
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3, frameon=False)
+    layout.log_ticks(axes.xaxis)
+    layout.legend_above(axes)

@@ -7,7 +7,7 @@ from bayesinsp.experiments.backtest import DUE, OUTSIDE, Backtest
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.likelihoods.readings.reduction import Readings
 from bayesinsp.planning.in_service import ServicePlan
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Labels, Plot, Text
 
 BLUE, ORANGE, GREY = style.PALETTE[0], style.PALETTE[1], style.PALETTE[-1]
@@ -42,11 +42,8 @@ def draw_growth_rate(law: GrowthLaw, readings: Readings, axes: Axes, labels: Lab
     unit = labels.size_unit and labels.time_unit and f"{labels.size_unit}/{labels.time_unit}"
     axes.set(xscale="log", yscale="log", xlabel=style.axis_label("Crack size", labels.size_unit))
     axes.set_ylabel(style.axis_label("Growth rate, da/dN", unit))
-    if edges[-1] < 4 * edges[0]:
-        axes.set_xscale("linear")
-    else:
-        style.log_ticks(axes.xaxis, (1, 2, 5))
-    style.log_ticks(axes.yaxis, (1, 3))
+    layout.log_ticks(axes.xaxis)
+    layout.log_ticks(axes.yaxis)
     axes.legend(frameon=False, loc="upper left")
 
 
@@ -70,7 +67,7 @@ def draw_backtest(test: Backtest, axes: Axes, labels: Labels) -> None:
     axes.set_yticks(ndtri(ticks), [style.percent(tick) for tick in ticks])
     axes.set(xlabel=style.axis_label("Crack size at the forecast", labels.size_unit), ylim=(-4, 4))
     axes.set_ylabel("Forecast share of faster cracks")
-    axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+    layout.legend_above(axes)
 
 
 def draw_unit(plan: ServicePlan, unit: str, axes: Axes, labels: Labels) -> None:
@@ -92,4 +89,4 @@ def draw_unit(plan: ServicePlan, unit: str, axes: Axes, labels: Labels) -> None:
     )
     axes.set_xlabel(style.axis_label("Time in service", labels.time_unit))
     axes.set_ylabel(style.axis_label("Crack size", labels.size_unit))
-    axes.legend(frameon=False, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=8)
+    layout.legend_above(axes)

@@ -15,7 +15,7 @@ from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.likelihoods.readings.secants import secants
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.forecasts import draw_growth_rate
@@ -195,7 +195,7 @@ def draw_fan(law: GrowthLaw, axes: Axes, labels: Labels) -> None:
     axes.plot(ages[growing], levels[2, growing], label="Median", **style.line("bayes"))
     axes.axhline(law.critical_size, color=GREY, linewidth=0.8, linestyle=":")
     _label_axes(axes, labels, levels[2, 0], law.critical_size)
-    axes.legend(frameon=False, loc="lower right")
+    layout.legend_above(axes)
 
 
 def draw_specimen_fan(law: GrowthLaw, curves: FittedCurves, axes: Axes, labels: Labels) -> None:

@@ -9,7 +9,7 @@ from bayesinsp.baselines.goodness import AndersonDarling
 from bayesinsp.baselines.nonparametric import failure_curve
 from bayesinsp.data import Lifetimes
 from bayesinsp.laws import standard
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Chapter, Labels, Plot, Text
 from bayesinsp.reporting.life import light, survival_band
 
@@ -59,14 +59,6 @@ def _ages(tests: Lifetimes, margin: float) -> Any:
     return np.geomspace(seen.min() / margin, seen.max() * 1.3, 80)
 
 
-def _log_ages(axes: Axes, ages: Any, labels: Labels) -> None:
-    decades = np.log10(ages[-1] / ages[0])
-    steps = (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0) if decades < 1.1 else (1.0, 2.0, 5.0)
-    axes.set(xscale="log", xlim=ages[[0, -1]], xlabel=style.axis_label("Age", labels.time_unit))
-    style.log_ticks(axes.xaxis, steps if decades < 3 else (1.0,), "{:,g}".format)
-    axes.set_xticks([], minor=True)
-
-
 def draw_probability_plot(
     tests: Lifetimes, laws: Mapping[str, Any], axes: Axes, labels: Labels
 ) -> None:
@@ -81,20 +73,23 @@ def draw_probability_plot(
         failed = (failed + np.append(0.0, failed[:-1])) / 2
     if (entry := tests.entry.min()) > 0:
         failed = 1 - (1 - failed) * law.survival(entry)
-    shown = np.unique(np.geomspace(1, len(steps) + 1, MOST_POINTS)[:-1].astype(int) - 1)[
-        : len(steps)
-    ]
+    shown = np.unique(np.geomspace(1, max(len(steps), 1), MOST_POINTS).round().astype(int) - 1)
+    shown = np.arange(len(steps)) if len(steps) <= MOST_POINTS else shown
     band = paper(1 - survival_band(law, ages))
     axes.fill_between(ages, *band, label="90% credible band", **style.BAND)
     axes.plot(ages, paper(1 - law.survival(ages)), label="Predictive", **style.line("bayes"))
     if "plugin" in laws:
         fitted = paper(1 - laws["plugin"].survival(ages))
         axes.plot(ages, fitted, label="Maximum likelihood", **style.line("plugin"))
-    axes.plot(steps[shown], paper(failed[shown]), "o", color="#1c2329", markersize=4, label="Tests")
+    dot = layout.marker_size(len(shown), 4, 120)
+    axes.plot(
+        steps[shown], paper(failed[shown]), "o", color="#1c2329", markersize=dot, label="Tests"
+    )
     lowest = min(0.005, failed.min(initial=1.0) / 3)
     highest = 0.995 if failed.max(initial=0.0) > 0.3 else 0.6
     ticks = [tick for tick in TICKS if lowest <= tick <= highest]
     axes.set_yticks(paper(np.array(ticks)), [style.percent(tick) for tick in ticks])
     axes.set(ylim=paper(np.array([lowest, highest])), ylabel="Probability of failure")
-    _log_ages(axes, ages, labels)
+    axes.set(xscale="log", xlim=ages[[0, -1]], xlabel=style.axis_label("Age", labels.time_unit))
+    layout.log_ticks(axes.xaxis)
     axes.legend(frameon=False, loc="upper left")

@@ -9,7 +9,7 @@ from bayesinsp.data.rates import GrowthRates
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.loads import Load
 from bayesinsp.likelihoods.readings.rates import log_rates
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Figure, Labels, Panels, Plot
 
 BLUE, GREY = style.PALETTE[0], style.PALETTE[-1]
@@ -57,7 +57,7 @@ def spectrum_panels(caption: str, load: Load, damages: Array, time_unit: str = "
         left.set(xscale="log", ylabel="Stress range", ylim=(0, None))
         left.set_xlabel(style.axis_label("Exceedances per unit of time", time_unit))
         if len(ranges) > BARS:
-            right.hist(ranges, BARS, range=(0, ranges[-1]), weights=shares[shown], color=BLUE)
+            right.stairs(*_binned(ranges, shares[shown]), fill=True, color=BLUE)
         else:
             right.bar(
                 ranges, shares, width=min(ranges[-1] / BARS, np.diff(ranges).min()), color=BLUE
@@ -66,6 +66,23 @@ def spectrum_panels(caption: str, load: Load, damages: Array, time_unit: str = "
         right.set(xlabel=f"Stress range{after}", ylabel="Share of the damage (%)", xlim=(0, None))
 
     return Panels(caption, draw)
+
+
+def _binned(ranges: Array, shares: Array) -> tuple[Array, Array]:
+    """Return the share in each of equal bins, and their edges.
+
+    A range's share is spread half way to its neighbours, and over one bin at most. Else a bin
+    would stand out for holding one range more than the next.
+    """
+    reach = np.minimum(np.diff(ranges), ranges[-1] / BARS) / 2
+    starts, ends = ranges - np.append(reach[0], reach), ranges + np.append(reach, reach[-1])
+    totals = np.cumsum(shares)
+    knots = (
+        np.column_stack([starts, ends]).ravel(),
+        np.column_stack([totals - shares, totals]).ravel(),
+    )
+    edges = np.linspace(min(0.0, starts[0]), ends[-1], BARS + 1)
+    return np.diff(np.interp(edges, *knots)), edges
 
 
 def _medians(law: GrowthLaw) -> dict[str, Any]:
@@ -110,10 +127,10 @@ def draw_rates(law: GrowthLaw, tests: GrowthRates | None, axes: Axes, labels: La
             tests.delta_k[rows], tests.rate[rows], ".", c=GREY, ms=3, alpha=0.6, label="Tests"
         )
     axes.fill_between(delta_k, *np.exp(logs[::2]), color=BLUE, alpha=0.3, linewidth=0)
-    axes.plot(delta_k, np.exp(logs[1]), color=BLUE, linewidth=1, label="Median unit")
+    axes.plot(delta_k, np.exp(logs[1]), color=BLUE, linewidth=1, label="Median unit", zorder=3)
     if form.load.threshold > least:
         axes.axvline(form.load.threshold, color="black", linestyle=":", label="Threshold")
     axes.set(xscale="log", yscale="log", xlabel="Stress intensity range, ΔK")
     axes.set_ylabel(style.axis_label("da/dN", labels.size_unit and f"{labels.size_unit}/cycle"))
-    style.log_ticks(axes.xaxis, (1, 2, 5) if delta_k[-1] < 300 * least else (1,))
+    layout.log_ticks(axes.xaxis)
     axes.legend(frameon=False, loc="upper left")

@@ -7,7 +7,7 @@ import numpy as np
 from bayesinsp.core.text import counted
 from bayesinsp.planning.risk import FlightRisk
 from bayesinsp.planning.risk.result import FIGURES, LEAST
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 
@@ -109,4 +109,4 @@ def draw_hazards(plans: Plans, axes: Axes, labels: Labels) -> None:
     axes.set(yscale="log", ylim=(max(LEAST, least / 3, top * 1e-11), min(5 * top, 2)))
     axes.set(xlim=(0, lead.service_life), ylabel="Probability of failure in one flight")
     axes.set_xlabel(style.axis_label("Age", labels.time_unit or "flights"))
-    axes.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=9)
+    layout.legend_above(axes)

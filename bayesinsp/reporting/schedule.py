@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesinsp.core.text import counted
 from bayesinsp.planning.schedule import Achievement, Schedule
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.life import light, survival_band
@@ -14,7 +14,7 @@ from bayesinsp.reporting.life import light, survival_band
 Plans = Mapping[str, Schedule]
 Judged = Mapping[str, Achievement]
 
-MOST_ROWS = 20
+MOST_ROWS, MOST_MARKS = 20, 200
 POLICY_NAMES = {
     "barlow": "Barlow's schedule of least cost",
     "munford_shahani": "the reliability index of least cost",
@@ -39,7 +39,9 @@ def schedule_chapter(plans: Plans, judged: Judged, standard: float, labels: Labe
     blocks.append(
         Plot(
             "The probability that the whole fleet is free of cracks, with each method's "
-            "inspections marked on the curve that it believes.",
+            "inspections marked on the curve that it believes."
+            + f" The first {MOST_MARKS} are shown."
+            * (len(leading.times) > MOST_MARKS),
             lambda axes: _draw_survival(plans, axes, labels),
         )
     )
@@ -160,9 +162,9 @@ def _totals(plans: Plans, judged: Judged, standard: float) -> Grid:
 
 def _draw_survival(plans: Plans, axes: Axes, labels: Labels) -> None:
     leading = next(iter(plans.values()))
-    terms, marked = leading.terms, [plan.times[:200] for plan in plans.values()]
+    terms, marked = leading.terms, [plan.times[:MOST_MARKS] for plan in plans.values()]
     end = 1.12 * float(max(times.max(initial=0.0) for times in marked))
-    end = min(end, 30 * leading.times[:200].max(initial=end)) or terms.horizon or 1.0
+    end = min(end, 30 * leading.times[:MOST_MARKS].max(initial=end)) or terms.horizon or 1.0
     ages = np.linspace(0, end, 160)
     for (method, plan), times in zip(plans.items(), marked, strict=True):
         law, pen = light(plan.law), style.line(method or "known")
@@ -173,8 +175,9 @@ def _draw_survival(plans: Plans, axes: Axes, labels: Labels) -> None:
         name = style.METHOD_NAMES.get(method, "Predictive")
         axes.plot(ages, curve.survival(ages, terms.fleet_size), label=name, **pen)
         marker = "x" if method == "pivotal" else "o"
-        axes.plot(times, plan.survival[: len(times)], marker, color=pen["color"], markersize=5)
-    lowest = min(plan.survival[:200].min(initial=0.9999) for plan in plans.values())
+        dot = layout.marker_size(len(times), crowd=20)
+        axes.plot(times, plan.survival[: len(times)], marker, color=pen["color"], markersize=dot)
+    lowest = min(plan.survival[:MOST_MARKS].min(initial=0.9999) for plan in plans.values())
     floor = max(0.0, 1 - 2.2 * (1 - lowest))
     axes.set(xlim=(0, end), ylim=(floor, 1 + 0.02 * (1 - floor)), ylabel="Probability of no crack")
     axes.set_xlabel(style.axis_label("Age", labels.time_unit))
@@ -197,6 +200,7 @@ def _draw_costs(plans: Plans, standard: float, axes: Axes) -> None:
     axes.set(xscale="log", xlim=risks[[-1, 0]], xlabel="Reliability index", ylabel="Expected cost")
     steps = (1, 2, 5) if risks[-1] < 1e3 * risks[0] else (1,)
     ticks = [t for n in range(1, 13) for s in steps if risks[0] <= (t := s * 10.0**-n) <= risks[-1]]
+    ticks = sorted(ticks)[:: -(-len(ticks) // 8) or 1]
     axes.set_xticks(ticks, [f"{1 - tick:.12g}" for tick in ticks])
     axes.minorticks_off()
     axes.set_ylim(bottom=0)

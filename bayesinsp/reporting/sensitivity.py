@@ -7,8 +7,9 @@ from typing import Any
 
 from bayesinsp.core.text import counted
 from bayesinsp.experiments.leave_one_out import Score
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
+from bayesinsp.reporting.maintenance.names import short_name
 
 Scores = Mapping[str, Mapping[str, Score]]  # by the table that was varied, then by refit
 
@@ -104,6 +105,8 @@ def _unit(key: str, labels: Labels) -> str:
 
 
 def _shown(key: str, value: Any) -> str:
+    if key == "strategy" and value is not None:
+        return short_name(value)
     if isinstance(value, str | int):
         return str(value)
     if value is not None and key == "plan_reliability":
@@ -164,8 +167,7 @@ def _draw(refits: Mapping[str, Refit], out: set[str], key: str, axes: Axes, labe
         value = refit.results.get(key, math.nan)
         axes.plot(value, row, "o", color=colour, markerfacecolor="white" if name in out else colour)
     axes.axvline(refits[STATED].results[key], color=colour, linewidth=0.8)
-    axes.set_yticks(range(len(refits)), list(refits))
-    axes.set_ylim(len(refits) - 0.5, -0.5)
+    layout.name_rows(axes, list(refits))
     axes.update_datalim([(0.0, 0.0)])
     axes.autoscale_view(scaley=False)
     axes.set_xlabel(style.axis_label(HEADINGS[key], _unit(key, labels)))

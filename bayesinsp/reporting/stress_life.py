@@ -9,7 +9,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.data import Lifetimes
 from bayesinsp.laws.lifetime.stress_life import StressLifeLaw
 from bayesinsp.laws.loads import Load
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.loads import spectrum_panels
@@ -101,13 +101,10 @@ def _lives(law: Any, stresses: Array, ages: Array) -> Array:
 def draw_diagram(
     law: Any, load: Load, tests: Lifetimes | None, axes: Axes, plugin: Any = None
 ) -> None:
-    service = load.cycles.merged(MOST_LINES)
-    damages = service.counts * (service.ranges / service.top) ** 3
-    served = (
-        service.ranges[damages > 0.01 * damages.sum()]
-        if len(load.cycles.ranges) > MOST_LINES
-        else service.ranges
-    )
+    served = ranges = load.cycles.ranges
+    if banded := len(ranges) > MOST_LINES:  # then those that do 98% of the damage, at a slope of 3
+        damages = np.cumsum(load.cycles.counts * (ranges / ranges[-1]) ** 3)
+        served = ranges[np.searchsorted(damages, damages[-1] * np.array([0.01, 0.99]))]
     tested = served[[0, -1]] * [0.6, 1.6] if tests is None or tests.stress is None else tests.stress
     ends = np.array([min(served[0], tested.min()) / 1.08, max(served[-1], tested.max()) * 1.08])
     if tests is None:
@@ -115,6 +112,8 @@ def draw_diagram(
     else:
         seen = np.where(tests.survived, tests.lower, tests.upper)
         ages = np.array([seen.min() / 5, seen.max() * 5 * (tested.min() / ends[0]) ** 2])
+    axes.set(xscale="log", yscale="log", xlim=ages, ylim=ends)
+    if tests is not None:
         _draw_tests(tests, axes)
     stresses = np.geomspace(ends[0], ends[1], 50)
     early, median = _lives(law, stresses, ages * [0.01, 100])
@@ -123,20 +122,14 @@ def draw_diagram(
     if plugin is not None:
         early = _lives(plugin, stresses, ages * [0.01, 100])[0]
         axes.plot(early, stresses, label="Plug-in 5%", **style.line("plugin"))
-    axes.hlines(served, *ages, color=style.PALETTE[2], linestyle=":", label="In service", zorder=1)
-    axes.set(
-        xscale="log", yscale="log", xlim=ages, ylim=ends, xlabel="Cycles", ylabel="Stress range"
-    )
-    from matplotlib.ticker import MaxNLocator
-
-    ticks = np.array(MaxNLocator(7).tick_values(*ends))
-    if ends[1] < 5 * ends[0]:
-        ticks = ticks[(ticks >= ends[0]) & (ticks <= ends[1])]
-        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    green: dict[str, Any] = {"color": style.PALETTE[2], "zorder": 1}
+    if banded:
+        axes.axhspan(*served, alpha=0.12, label="Main ranges in service", **green)
     else:
-        style.log_ticks(axes.yaxis, (1.0, 2.0, 5.0), "{:g}".format)
-    axes.set_yticks([], minor=True)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3, frameon=False)
+        axes.hlines(served, *ages, linestyle=":", label="In service", **green)
+    axes.set(xlabel="Cycles", ylabel="Stress range")
+    layout.log_ticks(axes.yaxis)
+    layout.legend_above(axes)
 
 
 def _draw_tests(tests: Lifetimes, axes: Axes) -> None:
@@ -150,7 +143,7 @@ def _draw_tests(tests: Lifetimes, axes: Axes) -> None:
             tests.lower[exact],
             tests.stress[exact],
             marker="o",
-            markersize=3.5,
+            markersize=layout.marker_size(exact.sum(), 3.5, 200),
             alpha=0.7,
             label="Failure",
             **pen,
@@ -160,8 +153,8 @@ def _draw_tests(tests: Lifetimes, axes: Axes) -> None:
             tests.lower[out],
             tests.stress[out],
             marker=r"$\rightarrow$",
-            markersize=12,
-            label="Run-out",
+            markersize=layout.marker_size(out.sum(), 12, 8),
+            label=f"Run-outs ({tests.count[tests.survived].sum():,})",
             **pen,
         )
     if between.any():
@@ -175,7 +168,10 @@ def _draw_tests(tests: Lifetimes, axes: Axes) -> None:
             linewidth=3,
             label="Failure in an interval",
         )
-    for at in np.flatnonzero(out & (tests.count > 1))[:20]:
+    several = np.flatnonzero(out & (tests.count > 1))
+    gaps = np.diff(np.sort(np.log(tests.stress[several])))
+    crowded = (gaps < np.ptp(np.log(axes.get_ylim())) * layout.ROW / layout.room(axes)[1]).any()
+    for at in () if crowded else several:
         place = tests.lower[at], tests.stress[at]
         axes.annotate(str(tests.count[at]), place, (8, -3), textcoords="offset points", fontsize=8)
 

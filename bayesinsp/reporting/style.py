@@ -1,12 +1,11 @@
 """Names, colours and number formats that every table and plot shares."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from bayesinsp.reporting.blocks import Axes, Labels
+from bayesinsp.reporting.blocks import SIZE, Axes, Labels
 
 METHOD_NAMES = {
     "bayes": "Bayesian",
@@ -99,7 +98,9 @@ def heading(quantity: str, unit: str) -> str:
 
 
 def axis_label(quantity: str, unit: str) -> str:
-    return literal(heading(quantity, unit))
+    """Return a heading for an axis, with the unit of a long one on a line of its own."""
+    text = heading(quantity, unit)
+    return literal(f"{quantity}\n({unit})" if unit and len(text) > 36 else text)
 
 
 def unit_of(name: str, labels: Labels) -> str:
@@ -107,15 +108,6 @@ def unit_of(name: str, labels: Labels) -> str:
     if name.endswith(("failure_rate", "hazard")):
         return labels.time_unit and f"1/{labels.time_unit}"
     return labels.time_unit if name.endswith("first_inspection") else ""
-
-
-def log_ticks(axis: Any, steps: Any, show: Callable[[float], str] = "{:g}".format) -> None:
-    """Label a logarithmic axis with plain numbers, at these steps in each decade."""
-    from matplotlib.ticker import LogLocator
-
-    axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(lambda value, _: show(value))
-    axis.set_minor_formatter("")
 
 
 def add_fonts(figure: Any) -> bool:
@@ -145,12 +137,12 @@ def _font_with(letter: str) -> str | None:
     return None
 
 
-def prepared(axes: Axes | None) -> Axes:
-    """Return the axes, or new ones, in the package's style."""
+def prepared(axes: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    """Return the axes, or new ones of this size, in the package's style."""
     if axes is None:
         from matplotlib import pyplot
 
-        axes = pyplot.subplots(figsize=(7.0, 3.8), layout="constrained")[1]
+        axes = pyplot.subplots(figsize=size, layout="constrained")[1]
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e4e4e4", linewidth=0.6)
     axes.set_axisbelow(True)

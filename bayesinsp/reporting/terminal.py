@@ -11,6 +11,8 @@ from rich.text import Text
 from bayesinsp.core.text import printable
 from bayesinsp.reporting.blocks import Grid, Report
 
+MOST_ROWS = 60
+
 
 def as_text(report: Report) -> str:
     width = max(80, min(120, shutil.get_terminal_size((100, 24)).columns))
@@ -27,6 +29,8 @@ def as_text(report: Report) -> str:
         for grid in (block for block in chapter.blocks if isinstance(block, Grid) and block.brief):
             console.print(Text(f"\n{printable(grid.caption)}"))
             console.print(_table(grid))
+            if len(grid.rows) > MOST_ROWS:
+                console.print(Text(f"The report has all {len(grid.rows):,} rows."))
     for warning in report.warnings:
         console.print(Text(f"\nWarning: {printable(warning)}"))
     return "\n".join(line.rstrip() for line in output.getvalue().splitlines())
@@ -37,6 +41,6 @@ def _table(grid: Grid) -> Table:
     for index, heading in enumerate(grid.header):
         justify = "right" if index else "left"
         table.add_column(Text(printable(heading)), justify=justify, overflow="fold")  # type: ignore[arg-type]
-    for row in grid.rows:
+    for row in grid.rows[:MOST_ROWS]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table

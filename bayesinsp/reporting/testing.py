@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesinsp.core.text import counted
 from bayesinsp.decision.result import ValueOfTests
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 
@@ -118,8 +118,12 @@ def _draw_value(value: ValueOfTests, axes: Axes, labels: Labels) -> None:
     outcomes = value.outcomes[..., column].reshape(len(value.extra), -1)
     low, high = np.quantile(outcomes, [0.1, 0.9], axis=1)
     tests, colour = [0, *value.extra], style.PALETTE[0]
-    axes.vlines(value.extra, low, high, color=colour, alpha=0.25, linewidth=9, label="80% range")
+    width = layout.marker_size(len(tests), 9, 20)
+    axes.vlines(
+        value.extra, low, high, color=colour, alpha=0.25, linewidth=width, label="80% range"
+    )
     means = [value.today[column], *outcomes.mean(axis=1)]
     axes.plot(tests, means, "o-", color=colour, label="Expected")
-    axes.set(xlabel="More tests", ylabel=label, xticks=tests[:: -(-len(tests) // 15)])
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False)
+    axes.set(xlabel="More tests", ylabel=label)
+    layout.ticks_at(axes, tests)
+    layout.legend_above(axes)

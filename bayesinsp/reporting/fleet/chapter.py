@@ -45,7 +45,7 @@ def fleet_chapter(
         _criteria_grid(lead),
         *_count_blocks(plans, labels),
         Plot(
-            "The hazard of a unit still in service. It drops at each inspection (dotted).",
+            "The hazard of a unit still in service. It drops at each inspection (grey).",
             lambda axes: plots.draw_hazard(lead, axes, labels),
         ),
     ]

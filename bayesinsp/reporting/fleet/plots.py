@@ -7,7 +7,7 @@ import numpy as np
 from bayesinsp.baselines.minimax.rule import RULES, ApprovalTest
 from bayesinsp.core.text import counted
 from bayesinsp.planning.fleet import FleetChain, FleetProgramme
-from bayesinsp.reporting import style
+from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Figure, Labels
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.style import BAND, COLOURS, METHOD_NAMES, axis_label, line, number
@@ -38,11 +38,12 @@ def draw_time_line(axes: Axes, plans: Plans, labels: Labels) -> None:
     for row, (method, plan) in enumerate(plans.items()):
         colour = COLOURS[method]
         axes.plot([0, plan.service_life], [row, row], color=colour, linewidth=1.2)
-        axes.plot(plan.times, [row] * plan.inspections, "o", color=colour, markersize=5)
+        marker = "o" if plan.inspections <= 40 else "|"
+        axes.plot(plan.times, [row] * plan.inspections, marker, color=colour, ms=5, mew=0.7)
         axes.plot([plan.service_life], [row], "s", color=_GREY, markersize=5)
     names = [f"{METHOD_NAMES[method]}: {plan.inspections}" for method, plan in plans.items()]
-    axes.set_yticks(range(len(plans)), names)
-    axes.set(ylim=(len(plans) - 0.4, -0.6), xlabel=axis_label("Age", labels.time_unit))
+    layout.name_rows(axes, names)
+    axes.set_xlabel(axis_label("Age", labels.time_unit))
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
 
@@ -76,8 +77,7 @@ def draw_by_inspections(axes: Axes, plans: Plans, criterion: str, labels: Labels
 @draw.register(FleetChain)
 def draw_hazard(chain: FleetChain, axes: Axes, labels: Labels) -> None:
     curve, colour = chain.hazard_curve(), COLOURS["bayes"]
-    for time in chain.times:
-        axes.axvline(time, color="#bbbbbb", linewidth=0.6, linestyle=":")
+    layout.mark_times(axes, chain.times)
     axes.plot(curve["age"], curve["hazard"], color=colour, label="Hazard")
     if chain.uncertain:
         band = curve["lower"], curve["upper"]
@@ -87,10 +87,10 @@ def draw_hazard(chain: FleetChain, axes: Axes, labels: Labels) -> None:
     )
     if isinstance(chain, FleetProgramme):
         _limit_line(axes, chain.planner.max_hazard)
-    axes.grid(visible=False, axis="x")
     axes.set(xlabel=axis_label("Age", labels.time_unit))
     axes.set(ylabel=_criterion_label("hazard", labels), xlim=(0, chain.service_life), ylim=0)
-    axes.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1))
+    axes.ticklabel_format(axis="y", scilimits=(-3, 4))
+    layout.legend_above(axes)
 
 
 def draw_expectation(
@@ -104,8 +104,7 @@ def draw_expectation(
         axes.plot(curve["life"], curve[column], **line(rule), label=METHOD_NAMES[rule])
     lives = frame["life"][frame[criterion] >= 0.01 * frame[criterion].max()]
     axes.set(xscale="log", xlim=(lives.min() / 1.1, lives.max() * 1.1), ylim=0)
-    steps = (1, 3) if lives.max() > 8 * lives.min() else "all"
-    style.log_ticks(axes.xaxis, steps, lambda life: number(life, 2))
+    layout.log_ticks(axes.xaxis)
     if approval.redesign_below is not None:
         axes.axvline(approval.redesign_below, color=_GREY, linestyle=":", label="Redesign below")
     axes.set_xlabel(axis_label("True life", labels.time_unit))

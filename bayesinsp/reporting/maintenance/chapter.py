@@ -10,10 +10,12 @@ from bayesinsp.planning.maintenance import MaintenancePlan, MaintenanceStrategy
 from bayesinsp.planning.maintenance.measure import failure_goal
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.maintenance import plots
-from bayesinsp.reporting.maintenance.plots import featured, short_name
+from bayesinsp.reporting.maintenance.names import short_name, tag
+from bayesinsp.reporting.maintenance.plots import featured
 from bayesinsp.reporting.maintenance.tree import draw_tree, tree_size
 from bayesinsp.reporting.style import METHOD_NAMES, heading, number, percent, with_unit
 
+MOST_WORDED = 6  # interventions in a sentence
 CRITERIA = {
     "reliability": "Most reliable",
     "cost": "Cheapest",
@@ -120,7 +122,7 @@ def _short_of_goal(one: MaintenanceStrategy) -> bool:
 
 
 def _some(plan: MaintenancePlan, names: Sequence[str]) -> str:
-    shown = [f'"{short_name(plan.strategies[name])}"' for name in names[:3]]
+    shown = [f'"{tag(plan, name)}"' for name in names[:3]]
     return listed(shown + ([counted(len(names) - 3, "other")] if len(names) > 3 else []))
 
 
@@ -136,6 +138,9 @@ def _age(time: float) -> str:
 
 def _in_words(strategy: MaintenanceStrategy, labels: Labels) -> str:
     steps = [step for step in zip(strategy.times, strategy.rules, strict=True) if step[1] != "none"]
+    if len(steps) > MOST_WORDED:
+        first = _ages([steps[0][0]], labels)
+        return f"act {len(steps)} times from {first} on, as listed step by step"
     phrases = []
     for kind, run in groupby(steps, key=lambda step: step[1] if isinstance(step[1], str) else ""):
         times, rules = zip(*run, strict=True)
@@ -176,6 +181,13 @@ def _cost(one: MaintenanceStrategy, name: str) -> str:
     return _estimate(value, error)
 
 
+def _title(plan: MaintenancePlan, one: MaintenanceStrategy) -> str:
+    name, plotted = short_name(one), tag(plan, one.name)
+    if name != plotted:
+        return f"{plotted}: {name}"
+    return name + " (recommended)" * (one is plan.recommended)
+
+
 def _strategies(
     plan: MaintenancePlan,
     shown: Sequence[MaintenanceStrategy],
@@ -185,7 +197,7 @@ def _strategies(
 ) -> Grid:
     rows = [
         [
-            short_name(one) + " (recommended)" * (one is plan.recommended),
+            _title(plan, one),
             f"{'over ' * one.is_bound}{one.reliability_index:.2f}",
             _probability(one),
             *(_cost(one, name) for name in ("maintenance_cost", "failure_cost", "life_cycle_cost")),
@@ -243,17 +255,20 @@ def _interventions(plan: MaintenancePlan, labels: Labels) -> Grid:
             "–" if rule == "none" else chance(*chances[2:]),
         ]
         for time, rule, *chances in plan.recommended.to_frame().itertuples(index=False)
+        if rule != "none" or len(plan.times) <= MOST_WORDED
     ]
     age = heading("Age", labels.time_unit)
     header = [age, "Rule", "Probability of inspection", "Probability of repair"]
-    return Grid("The recommended strategy, step by step", header, rows)
+    brief = len(rows) > MOST_WORDED  # the headline then refers to it
+    return Grid("The recommended strategy, step by step", header, rows, brief=brief)
 
 
 def _methods(plans: Mapping[str, MaintenancePlan]) -> Grid:
     rows = [
         [
             METHOD_NAMES[method],
-            ", ".join(_age(time) for time in plan.times),
+            ", ".join(map(_age, plan.times[:MOST_WORDED]))
+            + ", …" * (len(plan.times) > MOST_WORDED),
             short_name(plan.recommended),
             _probability(plan.recommended),
             _cost(plan.recommended, "life_cycle_cost"),
@@ -318,11 +333,15 @@ def _pictures(plan: MaintenancePlan, labels: Labels) -> list[Block]:
     )
     return [
         *([against] if plan.thresholds else []),
-        Plot("Reliability over the service life.", partial(plots.over_time, plan, labels=labels)),
         Plot(
-            "Each strategy's life-cycle cost, split into maintenance and risk.",
+            "Reliability over the service life. Grey marks the recommended strategy's work.",
+            partial(plots.over_time, plan, labels=labels),
+        ),
+        Plot(
+            "Each strategy's life-cycle cost, split into maintenance and risk."
+            + " The last table has them all." * (len(plan.strategies) > plots.MOST_BARS),
             partial(plots.cost_split, plan, labels=labels),
-            size=(7.0, 1.2 + 0.2 * len(plots.barred(plan))),
+            size=plots.split_size(plan, labels),
         ),
         Plot(
             "The decision tree: the cheapest action after each outcome, with the outcome's "
@@ -331,7 +350,7 @@ def _pictures(plan: MaintenancePlan, labels: Labels) -> list[Block]:
             + " The tree takes no account of the limit."
             * bool(plan.planner.max_failure_probability),
             partial(draw_tree, plan.tree, labels=labels),
-            size=tree_size(plan.tree),
+            size=tree_size(plan.tree, labels),
         ),
         Plot(
             "The cheapest strategy under other costs, without a limit. The star is this study.",

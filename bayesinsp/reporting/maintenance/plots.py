@@ -1,15 +1,17 @@
 """Pictures of a maintenance plan."""
 
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from bayesinsp.core.text import counted
 from bayesinsp.planning.maintenance import MaintenancePlan, MaintenanceStrategy
 from bayesinsp.planning.maintenance.problem import SMALLEST_PROBABILITY
+from bayesinsp.reporting import layout
 from bayesinsp.reporting.blocks import Axes, Figure, Labels
-from bayesinsp.reporting.dispatch import draw
-from bayesinsp.reporting.style import PALETTE, axis_label, log_ticks, prepared
+from bayesinsp.reporting.dispatch import draw, size_of
+from bayesinsp.reporting.maintenance.names import short_name, tag
+from bayesinsp.reporting.style import PALETTE, axis_label, prepared
 
 SIMPLE = {"none": (PALETTE[6], ":"), "repair": (PALETTE[1], "--"), "detect": (PALETTE[2], "-.")}
 KINDS = {
@@ -22,17 +24,6 @@ KINDS = {
 MOST_BARS = 30
 
 
-def short_name(strategy: MaintenanceStrategy | str) -> str:
-    """Return a strategy's name, with three or more equal rules written once.
-
-    >>> short_name("detect,detect,detect"), short_name("none,none,none,2,3")
-    ('detect ×3', 'none ×3, 2, 3')
-    """
-    name = strategy if isinstance(strategy, str) else strategy.name
-    runs = [list(run) for _, run in groupby(name.split(","))]
-    return ", ".join(f"{run[0]} ×{len(run)}" if len(run) > 2 else ", ".join(run) for run in runs)
-
-
 def featured(plan: MaintenancePlan) -> list[MaintenanceStrategy]:
     """Return one strategy of each kind, and the best by each criterion."""
     measured = sorted(map(plan.uniform, plan.thresholds), key=lambda one: one.life_cycle_cost)
@@ -42,14 +33,20 @@ def featured(plan: MaintenancePlan) -> list[MaintenanceStrategy]:
 
 def barred(plan: MaintenancePlan) -> list[MaintenanceStrategy]:
     """Return the strategies that the cost chart has room for, in the plan's order."""
-    kept = list(dict.fromkeys([*featured(plan), *plan.strategies.values()]))[:MOST_BARS]
+    kept = featured(plan)
+    others = [one for one in plan.strategies.values() if one not in kept]
+    kept += [others[at] for at in layout.spread(len(others), MOST_BARS - len(kept))]
     return [one for one in plan.strategies.values() if one in kept]
 
 
 def against_threshold(plan: MaintenancePlan, figure: Figure, labels: Labels) -> None:
     panels = [prepared(axes) for axes in figure.subplots(3, sharex=True)]
     sizes = plan.thresholds
-    style: dict[str, Any] = {"color": PALETTE[0], "marker": "o", "markersize": 3.5}
+    style: dict[str, Any] = {
+        "color": PALETTE[0],
+        "marker": "o",
+        "markersize": layout.marker_size(len(sizes), 3.5),
+    }
     for axes, name, title in (
         (panels[0], "reliability_index", "Reliability index"),
         (panels[1], "life_cycle_cost", "Life-cycle cost"),
@@ -62,8 +59,9 @@ def against_threshold(plan: MaintenancePlan, figure: Figure, labels: Labels) -> 
             )
         axes.set_ylabel(title)
     costs = [one.life_cycle_cost for one in (*map(plan.uniform, SIMPLE), *map(plan.uniform, sizes))]
-    if max(costs) > 30 * min(costs) > 0:
+    if max(costs) > 10 * min(costs) > 0:
         panels[1].set_yscale("log")
+        layout.log_ticks(panels[1].yaxis)
     worth = plan.value_by_threshold.values()
     panels[2].errorbar(
         sizes, [one.value for one in worth], [one.value_error for one in worth], **style
@@ -77,31 +75,25 @@ def against_threshold(plan: MaintenancePlan, figure: Figure, labels: Labels) -> 
     panels[2].set_ylim(-0.04 * (perfect or 1.0), 1.08 * (perfect or 1.0))
     if sizes[-1] > 12 * sizes[0]:
         panels[2].set_xscale("log")
-        low, high = panels[2].get_xlim()
-        log_ticks(panels[2].xaxis, (1, 2, 5) if high < 300 * low else (1,))
+        layout.log_ticks(panels[2].xaxis)
     for axes in panels[::2]:
-        _legend_above(axes, 4, borderpad=0)
+        layout.legend_above(axes)
 
 
-def _legend_above(axes: Axes, columns: int, **options: Any) -> None:
-    axes.legend(frameon=False, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), **options)
-
-
-def _course(strategy: MaintenanceStrategy, axes: Axes, **style: Any) -> None:
+def _course(strategy: MaintenanceStrategy, name: str, axes: Axes, **style: Any) -> None:
     """Draw the reliability index wherever it is estimated well."""
     known = strategy.failure_probabilities > SMALLEST_PROBABILITY
     known &= strategy.reliability_indices_error < 0.1
-    name = short_name(strategy) + ("" if known.any() else " (too reliable to estimate)")
+    name += "" if known.any() else " (too reliable to estimate)"
     axes.plot(strategy.timeline[known], strategy.reliability_indices[known], label=name, **style)
 
 
 def _finish_course(strategy: MaintenanceStrategy, axes: Axes, labels: Labels) -> None:
-    for time in strategy.times:
-        axes.axvline(time, color="#999999", linewidth=0.6, zorder=1)
-    axes.grid(visible=False, axis="x")
+    steps = zip(strategy.times, strategy.rules, strict=True)
+    layout.mark_times(axes, [time for time, rule in steps if rule != "none"])
     axes.set(xlabel=axis_label("Age", labels.time_unit), ylabel="Reliability index")
     axes.set_xlim(0, strategy.timeline[-1])
-    axes.legend(fontsize="small", edgecolor="none", framealpha=0.9, loc="lower left")
+    layout.legend_above(axes)
 
 
 def over_time(plan: MaintenancePlan, axes: Axes, labels: Labels) -> None:
@@ -112,12 +104,18 @@ def over_time(plan: MaintenancePlan, axes: Axes, labels: Labels) -> None:
         colour, line = styles.get(one) or (next(spare), "-")
         _course(
             one,
+            tag(plan, one.name),
             axes,
             color=colour,
             linestyle=line,
             linewidth=2.4 if one is plan.recommended else 1.3,
         )
     _finish_course(plan.recommended, axes, labels)
+
+
+@size_of.register(MaintenancePlan)
+def split_size(plan: MaintenancePlan, labels: Labels) -> tuple[float, float]:
+    return 7.0, 1.2 + 0.2 * len(barred(plan))
 
 
 @draw.register(MaintenancePlan)
@@ -133,16 +131,17 @@ def cost_split(plan: MaintenancePlan, axes: Axes, labels: Labels) -> None:
         widths = [getattr(one, name) for one in shown]
         axes.barh(places, widths, left=left, color=colour, label=title, height=0.72)
         left += widths
-    upkeep = max(one.maintenance_cost for one in shown)
-    edge = 1.03 * min(left.max(), max(8 * plan.life_cycle_cost, 1.2 * upkeep))
+    upkeep = np.median([one.maintenance_cost for one in shown])
+    edge = 1.03 * min(left.max(), max(8 * plan.life_cycle_cost, 3 * upkeep))
     for place in places[left > edge]:
         text = f"{left[place]:,.4g} →"
         axes.text(0.99 * edge, place, text, ha="right", va="center", color="white", fontsize=7)
-    axes.set_yticks(places, [short_name(one) for one in shown], fontsize="small")
-    axes.get_yticklabels()[shown.index(plan.recommended)].set_fontweight("bold")
-    axes.set(xlim=(0, edge), ylim=(len(shown) - 0.4, -0.6), xlabel="Expected life-cycle cost")
+    layout.name_rows(axes, [tag(plan, one.name) for one in shown])
+    for place, tick in zip(axes.get_yticks(), axes.get_yticklabels(), strict=True):
+        tick.set_fontweight("bold" if shown[int(place)] is plan.recommended else "normal")
+    axes.set(xlim=(0, edge), xlabel="Expected life-cycle cost")
     axes.grid(visible=False, axis="y")
-    _legend_above(axes, 3, borderpad=0)
+    layout.legend_above(axes)
 
 
 def _kind(name: str) -> int:
@@ -174,10 +173,13 @@ def cost_map(plan: MaintenancePlan, axes: Axes) -> None:
         across, up, kinds[places], cmap=colours, vmin=-0.5, vmax=4.5, alpha=0.55, rasterized=True
     )
     areas = np.bincount(places.ravel()) / places.size
-    for index in range(len(names)) if len(names) > 1 else ():
-        axes.contour(across, up, places == index, [0.5], colors="white", linewidths=0.6)
+    if len(names) > 1:
+        axes.plot(*_borders(places, across, up), color="white", linewidth=0.6)
     for index in np.flatnonzero(areas > 0.025).tolist():
-        _label_region(axes, short_name(str(names[index])), places == index, across, up)
+        text = short_name(name := str(names[index]))
+        if len(text) > layout.LONGEST_NAME:
+            text = counted(sum(rule != "none" for rule in name.split(",")), "action")
+        _label_region(axes, text, places == index, across, up)
     if min(own) > 0:
         axes.plot(*own, marker="*", markersize=13, color="black", markeredgecolor="white")
     axes.set(xscale="log", yscale="log", xlim=across[[0, -1]], ylim=up[[0, -1]])
@@ -185,7 +187,18 @@ def cost_map(plan: MaintenancePlan, axes: Axes) -> None:
     axes.grid(visible=False)
     patches = [Patch(color=colour, alpha=0.55, label=title) for title, colour in KINDS.items()]
     handles = [patches[kind] for kind in np.unique(kinds)]
-    _legend_above(axes, 3, handles=handles, fontsize="small")
+    layout.legend_above(axes, handles)
+
+
+def _borders(places: Any, across: Any, up: Any) -> Any:
+    """Return the x and the y of one broken line, which runs between all cells that differ."""
+    x, y = (np.append(v, v[-1] * v[1] / v[0]) / np.sqrt(v[1] / v[0]) for v in (across, up))
+    row, column = np.nonzero(np.diff(places, axis=1))
+    upright = [[x[column + 1], y[row]], [x[column + 1], y[row + 1]]]
+    row, column = np.nonzero(np.diff(places, axis=0))
+    level = [[x[column], y[row + 1]], [x[column + 1], y[row + 1]]]
+    ends = np.concatenate([upright, level], axis=2)
+    return np.stack([*ends, np.nan * ends[0]], axis=2).reshape(2, -1)
 
 
 def _label_region(axes: Axes, text: str, inside: Any, across: Any, up: Any) -> None:
@@ -202,5 +215,5 @@ def _label_region(axes: Axes, text: str, inside: Any, across: Any, up: Any) -> N
 
 @draw.register(MaintenanceStrategy)
 def _draw_strategy(strategy: MaintenanceStrategy, axes: Axes, labels: Labels) -> None:
-    _course(strategy, axes, color=PALETTE[0])
+    _course(strategy, short_name(strategy), axes, color=PALETTE[0])
     _finish_course(strategy, axes, labels)

@@ -10,10 +10,11 @@ import numpy as np
 
 from bayesinsp.planning.maintenance.tree import Branch, Decision, DecisionTree
 from bayesinsp.reporting.blocks import Axes, Labels
-from bayesinsp.reporting.dispatch import draw
+from bayesinsp.reporting.dispatch import draw, size_of
 from bayesinsp.reporting.style import PALETTE, literal, number, with_unit
 
 MOST_LEAVES, MOST_COLUMNS = 36, 3
+LETTER, BOX, STUB = 0.06, 0.42, 1.05  # inches of a letter, half a box, and what a leaf leads to
 
 
 @dataclass
@@ -23,10 +24,6 @@ class _Node:
     decision: Decision
     column: int
     children: list[_Node | None] = field(default_factory=list)
-
-    @property
-    def columns(self) -> int:
-        return 1 + max((child.columns for child in self.children if child), default=0)
 
     @property
     def rows(self) -> int:
@@ -64,34 +61,47 @@ def _unfolded(tree: DecisionTree) -> _Node:
     return root
 
 
-def tree_size(tree: DecisionTree) -> tuple[float, float]:
-    """Return the width and the height, in inches, that the picture needs."""
+def _lefts(root: _Node, labels: Labels) -> list[float]:
+    """Return where each column starts and the last one ends, in inches that fit its words."""
+    lefts, nodes = [0.0], [root]
+    while nodes:
+        words = [
+            _words(n.decision, branch, labels) for n in nodes for branch in n.decision.branches
+        ]
+        lefts.append(lefts[-1] + 2 * BOX + LETTER * max(map(len, words)))
+        nodes = [child for node in nodes for child in node.children if child]
+    return lefts
+
+
+@size_of.register(DecisionTree)
+def tree_size(tree: DecisionTree, labels: Labels) -> tuple[float, float]:
     root = _unfolded(tree)
-    return 9.5 if root.columns == MOST_COLUMNS else 6.8, 0.7 + 0.3 * root.rows
+    return max(6.8, _lefts(root, labels)[-1] + STUB + 0.1), 0.7 + 0.3 * root.rows
 
 
 @draw.register(DecisionTree)
 def draw_tree(tree: DecisionTree, axes: Axes, labels: Labels) -> None:
     root = _unfolded(tree)
-    _draw(tree, root, 0, axes, labels)
-    width = axes.dataLim.x1
-    axes.set(xlim=(-0.12, max(width, 2.0) + 0.2), ylim=(root.rows - 0.4, -0.9))
+    _draw(tree, root, 0, _lefts(root, labels), axes, labels)
+    axes.set(xlim=(-BOX, tree_size(tree, labels)[0] - BOX - 0.1), ylim=(root.rows - 0.4, -0.9))
     axes.set_axis_off()
 
 
-def _draw(tree: DecisionTree, node: _Node, top: int, axes: Axes, labels: Labels) -> float:
+def _draw(
+    tree: DecisionTree, node: _Node, top: int, lefts: list[float], axes: Axes, labels: Labels
+) -> float:
     """Draw a node whose first row is `top`, and return the row of its box."""
-    decision, left, rows = node.decision, node.column, []
+    decision, (left, right), rows = node.decision, lefts[node.column : node.column + 2], []
     for branch, child in zip(decision.branches, node.children, strict=True):
-        row = _draw(tree, child, top, axes, labels) if child else top
+        row = _draw(tree, child, top, lefts, axes, labels) if child else top
         top += child.rows if child else 1
         rows.append(row)
         colour = PALETTE[1] if branch.repair else "#444444"
         axes.plot(
-            [left + 0.13, left + (1.0 if child else 0.84)], [row, row], color=colour, linewidth=0.8
+            [left + BOX, right if child else right - BOX], [row, row], color=colour, linewidth=0.8
         )
         axes.text(
-            left + 0.15,
+            left + BOX + 0.05,
             row - 0.06,
             _words(decision, branch, labels),
             fontsize=7.5,
@@ -100,10 +110,10 @@ def _draw(tree: DecisionTree, node: _Node, top: int, axes: Axes, labels: Labels)
         )
         if child is None and (later := _next_action(tree, branch.next)):
             text = f"{later.action} at {number(later.time)} …"
-            axes.text(left + 0.86, row, text, fontsize=7.5, va="center", color=PALETTE[0])
+            axes.text(right - BOX + 0.07, row, text, fontsize=7.5, va="center", color=PALETTE[0])
     middle = (rows[0] + rows[-1]) / 2
-    axes.plot([left + 0.13] * 2, [rows[0], rows[-1]], color="#444444", linewidth=0.8)
-    axes.plot([left, left + 0.13], [middle, middle], color="#444444", linewidth=0.8)
+    axes.plot([left + BOX] * 2, [rows[0], rows[-1]], color="#444444", linewidth=0.8)
+    axes.plot([left, left + BOX], [middle, middle], color="#444444", linewidth=0.8)
     text = (
         "no action"
         if decision.action == "none"

@@ -13,7 +13,7 @@ from bayesinsp.planning.system.advice import Advice
 from bayesinsp.planning.system.plan import SystemPlan
 from bayesinsp.reporting import style
 from bayesinsp.reporting.blocks import Block, Chapter, Grid, Labels, Plot, Text
-from bayesinsp.reporting.system.plots import draw_failure, draw_work, first_finds
+from bayesinsp.reporting.system.plots import draw_failure, first_finds, work_plot
 
 COLUMNS = {
     "life_cycle_cost": "Life-cycle cost",
@@ -33,19 +33,14 @@ ASSUMPTIONS = (
 def chapter(plans: Mapping[str, SystemPlan], labels: Labels) -> Chapter:
     plan = next(iter(plans.values()))
     work, count = plan.timetable(), len(plan.structure.labels)
-    size = (7.0, float(np.clip(1.5 + 0.2 * count, 2.4, 6.0)))
-    picture = partial(draw_work, plan, labels=labels)
     blocks: list[Block] = [_policies(plans, labels)]
     if (advice := plan.next) is not None:
         caption = "The work from here on, as long as every inspection is clear."
-        blocks += [
-            *_advice(advice, labels),
-            Plot(caption, partial(picture, advice.timetable), size),
-        ]
+        blocks += [*_advice(advice, labels), work_plot(caption, plan, advice.timetable, labels)]
     if work.any():
         blocks += [
             _rules(plan, work, labels),
-            Plot("A new structure's plan, while nothing is found.", partial(picture, work), size),
+            work_plot("A new structure's plan, while nothing is found.", plan, work, labels),
         ]
     order = np.argsort(
         np.where(work % 2 == 1, np.arange(work.shape[1]), np.inf).min(axis=1), kind="stable"
@@ -56,8 +51,7 @@ def chapter(plans: Mapping[str, SystemPlan], labels: Labels) -> Chapter:
                 f"What changes if {counted(cracked, 'detail')} show{'s' * (cracked == 1)} a crack "
                 "from the first inspection until repaired."
             )
-            changed = partial(picture, plan.timetable(finds), finds=finds, was=work)
-            blocks.append(Plot(caption, changed, size))
+            blocks.append(work_plot(caption, plan, plan.timetable(finds), labels, finds, work))
     caption = "The risk of a new structure under each policy."
     blocks.append(Plot(caption, partial(draw_failure, plan, labels=labels)))
     return Chapter("The whole structure", blocks, _headline(plan, labels), ASSUMPTIONS)
@@ -88,6 +82,20 @@ def cautions(plan: SystemPlan) -> list[str]:
 def _names(names: Sequence[str], most: int = 8) -> str:
     more = [f"{len(names) - most + 1} more"] if len(names) > most else []
     return listed([*names[: most - len(more)], *more])
+
+
+def _runs(names: Sequence[str], details: Sequence[int]) -> list[str]:
+    """Name these details, and four or more in a row by the first and the last.
+
+    >>> _runs("abcdefgh", [0, 1, 3, 4, 5, 6])
+    ['a', 'b', 'd to g']
+    """
+    named = []
+    for run in np.split(details, np.flatnonzero(np.diff(details) > 1) + 1):
+        named += (
+            [f"{names[run[0]]} to {names[run[-1]]}"] if len(run) > 3 else [names[d] for d in run]
+        )
+    return named
 
 
 def _at(time: float, labels: Labels) -> str:
@@ -154,7 +162,7 @@ def _rules(plan: SystemPlan, work: np.ndarray, labels: Labels) -> Grid:
         ]
         rows.append(
             [
-                _names([structure.labels[d] for d in details], 30),
+                _names(_runs(structure.labels, details), 30),
                 ", ".join(times) or "never",
                 response,
             ]
