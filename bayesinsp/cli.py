@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -278,6 +280,8 @@ def _session() -> Iterator[None]:
 
 def main() -> None:
     os.environ["MPLBACKEND"] = "Agg"
+    gc.set_threshold(200_000, 2, 2)  # the libraries' imports make many objects, and no garbage
+    atexit.register(gc.freeze)  # nor is it worth collecting as the process ends
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack some characters
             stream.reconfigure(errors="backslashreplace")

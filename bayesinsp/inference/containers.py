@@ -16,7 +16,6 @@ from bayesinsp.inference.sampling import Samples
 
 if TYPE_CHECKING:
     import xarray as xr
-    from matplotlib.figure import Figure
 
 LEAST_DRAWS = 100  # per chain; `log_likelihood` is left out rather than thinned further
 PRIOR_DRAWS = 1_000  # per chain
@@ -110,42 +109,6 @@ def tree(datasets: Mapping[str, xr.Dataset]) -> xr.DataTree:
 def container(datasets: Mapping[str, xr.Dataset]) -> Any:
     """Return the groups as the installed ArviZ takes them."""
     return _old_arviz().InferenceData(**datasets) if _is_old() else tree(datasets)
-
-
-def trace_figure(datasets: Mapping[str, xr.Dataset]) -> Figure:
-    """Return ArviZ's densities and traces of a posterior, as a figure that pyplot has let go."""
-    from matplotlib import pyplot
-
-    size = (7.0, 0.3 + 1.5 * len(datasets["posterior"]))
-    with warnings.catch_warnings(), pyplot.ioff():
-        warnings.simplefilter("ignore")
-        if _is_old():  # arviz-plots 0.8 fails under recent versions of xarray
-            figure = (
-                _old_arviz()
-                .plot_trace(
-                    container(datasets),
-                    figsize=size,
-                    trace_kwargs={"linewidth": 0.4},
-                    backend_kwargs={"layout": "constrained"},
-                    show=False,
-                )[0, 0]
-                .figure
-            )
-        else:
-            import arviz_plots
-
-            figure = (
-                arviz_plots.plot_trace_dist(
-                    tree(datasets),
-                    backend="matplotlib",
-                    visuals={"trace": {"width": 0.4, "alpha": 0.6}},
-                    figure_kwargs={"figsize": size, "layout": "constrained"},
-                )
-                .viz["figure"]
-                .item()
-            )
-    pyplot.close(figure)
-    return figure
 
 
 def _is_old() -> bool:

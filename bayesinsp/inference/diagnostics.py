@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.batches import jackknife_error, left_out
+from bayesinsp.inference.convergence import rhat_and_size
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -58,8 +59,6 @@ def diagnose(
     scalars: Sequence[Array], vectors: Sequence[Array], divergences: int, notes: tuple[str, ...]
 ) -> Diagnostics:
     """Check the scalars, each (chain, draw) over all rounds, and the first round's vectors."""
-    from arviz_stats.base import array_stats
-
     total = scalars[0].shape[1]
     series = [values[:, :SCALAR_DRAWS] for values in scalars]
     for values in vectors:
@@ -70,10 +69,9 @@ def diagnose(
         for values in series:
             if np.ptp(values) == 0:  # an output that the known parameters fix
                 continue
-            rhats.append(array_stats.rhat(values))
-            bulk = array_stats.ess(values, method="bulk")
-            tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
-            sizes.append(np.minimum(bulk, tail) * total / values.shape[1])
+            rhat, size = rhat_and_size(values)
+            rhats.append(rhat)
+            sizes.append(size * total / values.shape[1])
     return Diagnostics(
         divergences=divergences,
         max_rhat=float(np.max(rhats)) if rhats else np.inf,

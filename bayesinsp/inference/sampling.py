@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from bayesinsp.core import cores as processor
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
+from bayesinsp.core.imports import deferring
 from bayesinsp.inference.compile.cache import compiled
 from bayesinsp.inference.compile.machine import Call
 from bayesinsp.inference.program import Program, unpacked
@@ -117,33 +119,38 @@ def _joined(runs: Mapping[str, Samples], notes: tuple[str, ...]) -> Samples:
 
 
 def _nutpie() -> Any:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), deferring("arviz"):
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its next version
         import nutpie
     return nutpie
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Target:
     """What `nutpie.sample` takes as a compiled model."""
 
     call: Call
     program: Program
+    _advance: progress.Advance | None = None
+    _counted: int = 0
 
     @property
     def n_dim(self) -> int:
         return self.call.start.size
 
     def trace(self, **settings: Any) -> Any:
-        # A blocking call would swallow Ctrl-C and hand back half a sample.
-        sampler = _nutpie().sample(
-            self, progress_bar=False, return_raw_trace=True, blocking=False, **settings
-        )
-        try:
-            return sampler.wait().get_arrow_trace()
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
+        total = settings["chains"] * (settings["tune"] + settings["draws"])
+        with progress.task("Sampling", total) as advance:
+            self._advance, self._counted = advance, 0
+            # A blocking call would swallow Ctrl-C and hand back half a sample.
+            sampler = _nutpie().sample(
+                self, progress_bar=False, return_raw_trace=True, blocking=False, **settings
+            )
+            try:
+                return sampler.wait().get_arrow_trace()
+            except KeyboardInterrupt:
+                sampler.cancel()
+                raise
 
     def run(self, **settings: Any) -> tuple[dict[str, Array], dict[str, Any]]:
         draws, statistics = self.trace(**settings)
@@ -152,8 +159,11 @@ class _Target:
         kept = {ours: _stack(statistics, theirs)[:, tuning:] for theirs, ours in STATISTICS.items()}
         return unpacked(record, self.program.outputs), kept
 
-    def _make_sampler(self, settings: Any, _: Any, cores: int, *options: Any) -> Any:
+    def _make_sampler(self, settings: Any, _: Any, cores: int, shown: Any, *options: Any) -> Any:
         library, code = _nutpie()._lib, self.call.code
+        if progress.watched():
+            template = "{{ total_finished_draws }}"
+            shown = library.ProgressType.template_callback(200, template, cores, self._count)
         table, length = self.call.table.ctypes.data, self.call.width
         sizes = {"value": length}
         model = library.PyMcModel(
@@ -168,7 +178,12 @@ class _Target:
             self._start,
             None,
         )
-        return library.PySampler.from_pymc(settings, cores, model, *options)
+        return library.PySampler.from_pymc(settings, cores, model, shown, *options)
+
+    def _count(self, finished: str) -> None:
+        if self._advance is not None:
+            self._advance(int(finished) - self._counted)
+        self._counted = int(finished)
 
     def _start(self, seed: int) -> Array:
         return self.program.starts(np.random.default_rng(seed), 1)[0]

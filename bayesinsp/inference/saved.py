@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 from dataclasses import asdict
 from importlib import import_module
@@ -16,7 +17,6 @@ from bayesinsp._version import __version__
 from bayesinsp.core import limits
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.files import replacing
-from bayesinsp.inference import containers
 from bayesinsp.inference.diagnostics import Diagnostics
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.sampling import Samples
@@ -63,23 +63,29 @@ def save(fit: Any, path: str | PathLike[str]) -> None:
             "draws_taken": fit.draws,
         }
     )
-    tree = containers.tree(groups)
-    tree.attrs = {
+    attributes = {
         "format": FORMAT,
         "bayesinsp_version": __version__,
         "priors": json.dumps({name: prior.to_dict() for name, prior in fit.priors.items()}),
         "fit": description,
         "checksum": _checksum(description, groups["planning_draws"]),
     }
-    packed = {"zlib": True, "complevel": 1, "shuffle": True}
-    encoding = {
-        f"/{group}": {name: packed for name, v in dataset.items() if v.dtype.kind in "fiu"}
-        for group, dataset in groups.items()
-    }
-    # Made in memory, because HDF5 can crash the process when the disk is full.
-    content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+    content = _netcdf({"/": xr.Dataset(attrs=attributes), **groups})
     with replacing(Path(path)) as scratch:
         scratch.write_bytes(content)
+
+
+def _netcdf(groups: dict[str, xr.Dataset]) -> bytes:
+    """Return the file, made in memory because HDF5 can crash the process when the disk is full."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    content, packed = io.BytesIO(), {"zlib": True, "complevel": 1, "shuffle": True}
+    with h5netcdf.File(content, "w") as file:
+        for group, dataset in groups.items():  # `to_netcdf` would import Dask
+            encoding = {name: packed for name, v in dataset.items() if v.dtype.kind in "fiu"}
+            dataset.dump_to_store(H5NetCDFStore(file, group, "w"), encoding=encoding)
+    return content.getvalue()
 
 
 def read(path: str | PathLike[str], model: Model | None) -> tuple[dict[str, Any], Diagnostics]:

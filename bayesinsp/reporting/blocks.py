@@ -56,15 +56,7 @@ class Panels:
     size: tuple[float, float] = SIZE
 
 
-@dataclass(frozen=True)
-class Picture:
-    """A picture that another library makes."""
-
-    caption: str
-    make: Callable[[], Figure]
-
-
-Block = Text | Grid | Plot | Panels | Picture
+Block = Text | Grid | Plot | Panels
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bayesinsp._version import __version__
-from bayesinsp.reporting.blocks import Panels, Picture, Plot, Report
+from bayesinsp.reporting.blocks import Panels, Plot, Report
 from bayesinsp.reporting.style import add_fonts, prepared
 
 DOTS_PER_INCH = 125
@@ -31,23 +31,27 @@ def write_page(report: Report, path: Path) -> None:
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def picture(block: Plot | Panels | Picture) -> str:
+def picture(block: Plot | Panels) -> str:
     """Draw a block, and return it as the source of an image.
 
     Text for which this machine has no font stays text, in SVG, for the reader's browser to draw.
     """
     from matplotlib import rc_context
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     output = io.BytesIO()
     with _without_glyph_warnings(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "0"}):
-        figure = _drawn(block)
-        kind, stamp = ("png", "Software") if add_fonts(figure) else ("svg", "Date")
-        figure.savefig(output, format=kind, dpi=DOTS_PER_INCH, metadata={stamp: None})
-    kind += "+xml" * (kind == "svg")
+        canvas = FigureCanvasAgg(figure := _drawn(block))
+        figure.set_dpi(DOTS_PER_INCH)
+        if (kind := "png" if add_fonts(figure) else "svg+xml") == "png":
+            quickly = {"compress_level": 3}  # and drawn once, where `savefig` draws twice
+            canvas.print_png(output, metadata={"Software": None}, pil_kwargs=quickly)
+        else:
+            figure.savefig(output, format="svg", metadata={"Date": None})
     return f"data:image/{kind};base64,{base64.b64encode(output.getvalue()).decode()}"
 
 
-def save(block: Plot | Panels | Picture, target: Any, **options: Any) -> None:
+def save(block: Plot | Panels, target: Any, **options: Any) -> None:
     """Draw a block into a file, with the options of `savefig`."""
     with _without_glyph_warnings():
         add_fonts(figure := _drawn(block))
@@ -61,11 +65,9 @@ def _without_glyph_warnings() -> Iterator[None]:
         yield
 
 
-def _drawn(block: Plot | Panels | Picture) -> Any:
+def _drawn(block: Plot | Panels) -> Any:
     from matplotlib.figure import Figure
 
-    if isinstance(block, Picture):
-        return block.make()
     figure = Figure(figsize=block.size, layout="constrained")
     block.draw(prepared(figure.add_subplot()) if isinstance(block, Plot) else figure)  # type: ignore[arg-type]
     return figure

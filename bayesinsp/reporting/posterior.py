@@ -1,17 +1,21 @@
-"""The posterior, and ArviZ's checks of the sampling."""
+"""The posterior, and the checks of the sampling."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesinsp.core.arrays import Array
 from bayesinsp.data import Lifetimes
-from bayesinsp.inference.containers import replicates, trace_figure
+from bayesinsp.inference.containers import replicates
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.models.base import Observations
 from bayesinsp.reporting import style
-from bayesinsp.reporting.blocks import Chapter, Grid, Labels, Picture, Plot, Text
+from bayesinsp.reporting.blocks import Chapter, Grid, Labels, Panels, Plot, Text
 from bayesinsp.reporting.dispatch import draw
 from bayesinsp.reporting.lifetime import draw_probability_plot
 from bayesinsp.reporting.stress_life import draw_diagram
@@ -40,6 +44,12 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
         "and censored as the data were. The data should look like one of them.",
         lambda axes: _draw_replicates(fit, seen, axes, labels),
     )
+    traces = Panels(
+        "The trace and the histogram of each chain's first draws. The chains should look alike; "
+        "black marks are divergences.",
+        partial(_draw_traces, traced := _traced(fit), fit.samples.statistics["diverging"]),
+        (7.0, 0.5 + 1.2 * len(traced)),
+    )
     families = Grid(
         "The families, weighed by their marginal likelihoods at equal prior odds. The Bayesian "
         "plan averages over them; the plug-in plan takes the best fit (least AIC). Each "
@@ -66,11 +76,7 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
                 f"sample size is {style.number(checks.min_ess)}, and there were "
                 f"{checks.divergences:,} divergences. {verdict}"
             ),
-            Picture(
-                "ArviZ's density and trace of each chain's first draws. The chains should look "
-                "alike; black marks are divergences.",
-                lambda: _traces(fit),
-            ),
+            *([traces] if traced else []),
         ],
     )
 
@@ -103,27 +109,35 @@ def _draw_replicates(fit: Fit, seen: Observations, axes: Axes, labels: Labels) -
     axes.legend([lines[0], lines[-1]], ["Simulated", "Data"], frameon=False, loc="upper left")
 
 
-def _traces(fit: Fit) -> Figure:
-    import xarray as xr
-
-    axes, variables = ("chain", "draw"), {}
+def _traced(fit: Fit) -> dict[str, Array]:
+    """Return the first draws of each parameter that varies; of a skewed one, their logarithms."""
+    traced = {}
     for name, values in fit.chains.items():
         values = values[:, : min(TRACED_DRAWS, fit.samples.shape[1])]
         if name in (*fit.specification.hidden, "family") or not np.ptp(values) > 0:
             continue
         if values.min() > 0 and values.max() > 10 * np.median(values):
             name, values = f"ln {name}", np.log(values)
-        variables[name] = (axes, np.nan_to_num(values, posinf=700.0))
-    diverging = fit.samples.statistics["diverging"][:, :TRACED_DRAWS]
-    along = {axis: np.arange(size) for axis, size in zip(axes, diverging.shape, strict=True)}
-    groups = {
-        "posterior": xr.Dataset(variables, along),
-        "sample_stats": xr.Dataset({"diverging": (axes, diverging)}, along),
-    }
-    figure = trace_figure(groups)
-    for panel in figure.axes:
-        panel.locator_params(axis="x", nbins=4)
-    return figure
+        traced[name] = np.nan_to_num(values, posinf=700.0)
+    return traced
+
+
+def _draw_traces(traced: Mapping[str, Array], diverging: Array, figure: Figure) -> None:
+    """Draw each parameter's trace, and beside it each chain's histogram on the same scale."""
+    layout = {"sharex": "col", "sharey": "row", "width_ratios": (4, 1)}
+    rows = figure.subplots(len(traced), 2, squeeze=False, **layout)
+    for (trace, spread), (name, values) in zip(rows, traced.items(), strict=True):
+        edges = np.linspace(values.min(), values.max(), 31)
+        for chain, colour in zip(values, cycle(style.PALETTE)):
+            trace.plot(chain, color=colour, linewidth=0.4, alpha=0.6)
+            spread.plot(np.histogram(chain, edges)[0], (edges[1:] + edges[:-1]) / 2, c=colour, lw=1)
+        marked = diverging[:, : values.shape[1]].nonzero()
+        trace.plot(marked[1], values[marked], "k|")
+        style.prepared(trace).set_title(name, fontsize="medium", loc="left", y=1)
+        trace.locator_params(nbins=4)
+        trace.margins(x=0)
+        spread.set_axis_off()
+    rows[-1, 0].set_xlabel("Draw")
 
 
 @draw.register(Fit)

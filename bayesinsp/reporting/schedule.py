@@ -188,7 +188,7 @@ def _draw_costs(plans: Plans, standard: float, axes: Axes) -> None:
     marks = [1 - standard]
     for plan in plans.values():  # a plan without an index is placed by its mean count
         marks.append(1 - plan.reliability if plan.reliability else 1 / plan.expected_inspections)
-    risks = np.geomspace(max(min(marks) / 6, 1e-12), min(0.9, max(marks) * 6), 120)
+    risks = np.geomspace(max(min(marks) / 6, 1e-12), min(0.9, max(marks) * 6), 50)
     for method, plan in plans.items():
         pen = style.line(method)
         axes.plot(risks, plan.cost_at(1 - risks), label=style.METHOD_NAMES[method], **pen)

@@ -8,9 +8,11 @@ lose its digits.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
@@ -24,9 +26,21 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 NODES, WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
-def tabulate_for_costs(law: LifeLaw, terms: Terms, hazards: ArrayLike = ()) -> Predictive:
-    """Tabulate the law wherever a cost can arise, and over these cumulative hazards."""
-    wanted = np.append(hazards, LEAST_HAZARD)
+_last: WeakKeyDictionary[LifeLaw, tuple[Any, Predictive]] = WeakKeyDictionary()
+
+
+def tabulate_for_costs(law: LifeLaw, terms: Terms, hazards: Sequence[float] = ()) -> Predictive:
+    """Tabulate the law wherever a cost can arise, and over these cumulative hazards.
+
+    A law's last table is kept, since every method's plan is judged under the same posterior.
+    """
+    asked = terms.fleet_size, terms.first, terms.horizon, tuple(hazards)
+    if law not in _last or _last[law][0] != asked:
+        _last[law] = asked, _tabulate(law, terms, np.append(hazards, LEAST_HAZARD))
+    return _last[law][1]
+
+
+def _tabulate(law: LifeLaw, terms: Terms, wanted: Array) -> Predictive:
     if terms.horizon is not None:
         ages = [*terms.head, terms.horizon / 100, terms.horizon]
         return Predictive.tabulate(law, terms.fleet_size, hazards=wanted, ages=ages)
