@@ -148,7 +148,7 @@ class Fit(Result):
         program, parts = self._program, [self.chains]
         divergences, acceptance = self.divergences, self.acceptance
         compiled(program)
-        with progress.task("Sampling", count * draws) as advance:
+        with progress.task("Taking more draws", count * draws) as advance:
             while draws:
                 step = min(draws, _round_length(program, count))
                 more = sample(
@@ -177,6 +177,11 @@ class Fit(Result):
         factor = min(1.2 * (error / TARGET_ERROR) ** 2, 25.0) if math.isfinite(error) else 10.0
         return self.extended(min(room, math.ceil(length * max(factor - 1, 0.3))))
 
+    @property
+    def has_lattice(self) -> bool:
+        """Whether `tail_law` is cheaper than more draws for any plan, and not only a rare risk."""
+        return not self.specification.dear and tails.has_few(self._program)
+
     def tail_law(self, draws: int = 4_000) -> Any:
         """Return the posterior as weighted draws, many of which lie far out in its tails.
 
@@ -186,14 +191,13 @@ class Fit(Result):
         Parameters
         ----------
         draws
-            Of a new run of the sampler, in each chain. Each gives up to four weighted ones.
+            For each chain. There are up to four weighted ones for each.
         """
         check_count("draws", draws, least=10)
         model, chains = self.specification, self.samples.shape[0]
         settings = {"tune": model.tuning, "seed": self.seed + 1, "target_accept": self.acceptance}
-        with progress.task("Sampling the tails"):
-            values, logs = tails.widened(self._program, chains=chains, draws=draws, **settings)
-            whole, lacking = model.completed(values, self.data)
+        values, logs = tails.widened(self._program, chains=chains, draws=draws, **settings)
+        whole, lacking = model.completed(values, self.data)
         return model.law(whole, self.data).weighted(np.exp(logs + lacking - np.max(logs + lacking)))
 
     def refined(self, planner: Callable[[Any], Plan]) -> tuple[Fit, Plan]:
@@ -250,16 +254,15 @@ def fit(
     program = model.program(data)
     compiled(program)
     first = min(draws, _round_length(program, chains))
-    with progress.task("Sampling"):
-        samples = sample(
-            program,
-            chains=chains,
-            draws=first,
-            tuning=model.tuning,
-            seed=_round_seed(seed, 0),
-            acceptance=model.acceptance,
-        )
-        samples = model.corrected(samples, data, seed)
+    samples = sample(
+        program,
+        chains=chains,
+        draws=first,
+        tuning=model.tuning,
+        seed=_round_seed(seed, 0),
+        acceptance=model.acceptance,
+    )
+    samples = model.corrected(samples, data, seed)
     result = Fit(
         specification=model,
         data=data,

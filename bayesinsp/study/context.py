@@ -13,7 +13,6 @@ from typing import Any
 from bayesinsp._version import __version__
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.core.result import TARGET_ERROR, TRUSTED_ERROR
 from bayesinsp.data.reading.units import Ledger
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.inference.fitting import Fit, fit, load_fit
@@ -21,14 +20,14 @@ from bayesinsp.inference.models.base import Model
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.presets import SECOND_HAND
 from bayesinsp.reporting.blocks import Labels
+from bayesinsp.reporting.style import METHOD_NAMES
 from bayesinsp.study.messages import prefixed
 from bayesinsp.study.output import FORMAT
+from bayesinsp.study.precision import Attempt, precise
 from bayesinsp.study.settings import ModelKeys, Settings
 from bayesinsp.study.tables import Table
 
 METHODS = ("bayes", "pivotal", "plugin", "known")
-FEWEST_TAIL_DRAWS, MOST_TAIL_DRAWS = 4_000, 50_000  # in each chain
-TAIL_ERROR = 0.03  # from which on more plain draws are a poor cure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +71,7 @@ class Context:
         self.read: dict[str, Any] = {}  # the data that have been read, by section
         self._inspections: dict[Any, Any] = {}
         self.ledger = Ledger()  # what the files say of their units
+        self.shortfalls: list[str] = []  # of the plans whose precision missed its target
         self._informed: tuple[Any, Any] = None, None
 
     @cached_property
@@ -275,43 +275,23 @@ class Context:
     def _plan_one(
         self, planner: Any, method: str, detection: bool, error: Any, sources: list[Evidence]
     ) -> Any:
-        tried, wide = False, None
-        while True:
-            laws = self.law_and_detection(method) if detection else [self.laws[method]]
-            with progress.task("Planning"):
-                plan = planner(*laws)
-            if method != "bayes" or self.study.sampler.draws is not None:
-                return plan
-            if self.fit is not None and getattr(self.fit.law, "informed", None):
-                sources = [self.evidence]  # that fit holds the curve's draws too
-            if (found := error(plan, *laws)) > TAIL_ERROR and not tried:
-                tried, wide = True, self._in_the_tails(planner, laws, error)
-                if wide is not None and wide[1] < TRUSTED_ERROR:
-                    return wide[0]
-            larger = [source.fit and source.fit.grown_for(found) for source in sources]
-            if not any(larger):
-                return wide[0] if wide is not None and wide[1] < found else plan
-            for source, grown in zip(sources, larger, strict=True):
-                source.fit = grown or source.fit
+        def laws() -> Sequence[Any]:
+            return self.law_and_detection(method) if detection else [self.laws[method]]
 
-    def _in_the_tails(self, planner: Any, laws: Any, error: Any) -> tuple[Any, float] | None:
-        """Return the plan from draws that reach into the posterior's tails, and its error."""
-        draws = FEWEST_TAIL_DRAWS
-        while self.fit is not None:
-            try:
-                law = self.fit.tail_law(draws)
-            except InputError:  # there is no compiled model, or no law so far out
-                break
-            rest = [
-                law.detection if law.informed else c.thinned(min(law.draws, c.draws))
-                for c in laws[1:]
-            ]
-            with progress.task("Planning"):
-                found = error(plan := planner(law, *rest), law, *rest)
-            if not 2 * TARGET_ERROR < found < 3 * TRUSTED_ERROR or draws > FEWEST_TAIL_DRAWS:
-                return plan, found
-            draws = int(min(draws * 2 * (found / 2 / TARGET_ERROR) ** 2, MOST_TAIL_DRAWS))
-        return None
+        def attempt(*given: Any) -> Attempt:
+            return Attempt(plan := planned(*given), error(plan, *given))
+
+        def planned(*given: Any) -> Any:
+            with progress.task(f"Planning ({METHOD_NAMES[method]})"):
+                return planner(*given)
+
+        if method != "bayes" or self.study.sampler.draws is not None:
+            return planned(*laws())
+        if self.fit is not None and getattr(self.fit.law, "informed", None):
+            sources = [self.evidence]  # that fit holds the curve's draws too
+        plan, notes = precise(attempt, laws, self.fit, sources)
+        self.shortfalls += notes
+        return plan
 
     def header(self) -> dict[str, Any]:
         """Return what opens `results.json`: its format, the version, and the study as run."""

@@ -86,7 +86,8 @@ def _results(
     life = next(iter(outcomes["life"].results.values()))["p50"] if modelled else None
     overview = Overview.of(context, law, life)
     unmeant = slips.implausible(context, law, overview) if modelled else []
-    reviewed = [Outcome(warnings=unmeant + context.ledger.cautions), *outcomes.values(), review]
+    cautions = unmeant + context.ledger.cautions + context.shortfalls
+    reviewed = [Outcome(warnings=cautions), *outcomes.values(), review]
     checks = summary.diagnostics(list(fits.values()), reviewed, context.labels)
     content = context.header()
     skipped = {name: dict(outcome.skipped) for name, outcome in outcomes.items() if outcome.skipped}

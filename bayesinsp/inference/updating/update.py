@@ -63,6 +63,10 @@ class ServiceFit(Fit):
             "so part of the posterior may be missing. Fix some parameters, or narrow their priors.",
         )
 
+    @property
+    def has_lattice(self) -> bool:
+        return self.specification.pooled and super().has_lattice  # else each point is dear
+
     def grown_for(self, error: float) -> Fit | None:
         """Sample on as a fit of tests does, but stop sooner if each draw is dear."""
         room = _affordable(self.specification, self.data) / self.draws

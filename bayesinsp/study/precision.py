@@ -1,0 +1,86 @@
+"""Bringing a Bayesian plan's Monte Carlo error down to its target, or saying where that stopped."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from bayesinsp.core import limits
+from bayesinsp.core.errors import InputError
+from bayesinsp.core.result import TARGET_ERROR, TRUSTED_ERROR
+from bayesinsp.inference.fitting import Fit
+
+FEWEST_TAIL_DRAWS, MOST_TAIL_DRAWS = 4_000, 50_000  # in each chain
+FEWEST_ON_LATTICES = 1_000
+TAIL_ERROR = 0.03  # from which on more plain draws are a poor cure
+
+
+class Source(Protocol):
+    fit: Fit | None
+
+
+class Attempt(NamedTuple):
+    plan: Any
+    error: float  # the part of its relative error that more draws would reduce
+
+
+def precise(
+    attempt: Callable[..., Attempt],
+    laws: Callable[[], Sequence[Any]],
+    fit: Fit | None,
+    sources: Sequence[Source],
+) -> tuple[Any, list[str]]:
+    """Return the best plan within the budget, and a warning if it misses the target.
+
+    Draws in the tails of `fit` are tried first. Then the fits of the `sources` are replaced by
+    larger ones, which `laws` reads.
+    """
+    best = plain = attempt(*laws())
+    far = plain.error > TAIL_ERROR
+    if fit is not None and plain.error > TARGET_ERROR and (far or fit.has_lattice):
+        best = min([plain, *_in_the_tails(attempt, fit, laws()[1:])], key=lambda one: one.error)
+    settled = far and best.error < TRUSTED_ERROR
+    while best.error > TARGET_ERROR and not settled:
+        larger = [source.fit and source.fit.grown_for(plain.error) for source in sources]
+        if not any(larger):
+            break
+        for source, grown in zip(sources, larger, strict=True):
+            source.fit = grown or source.fit
+        earlier, plain = plain, attempt(*laws())
+        best = plain if best is earlier or plain.error < best.error else best
+    fits = [source.fit for source in sources if source.fit]
+    stopped = best.error > 1.1 * TARGET_ERROR and fits  # the error is itself that uncertain
+    return best.plan, [_shortfall(best.error, plain.error, fits[0])] if stopped else []
+
+
+def _in_the_tails(
+    attempt: Callable[..., Attempt], fit: Fit, curves: Sequence[Any]
+) -> list[Attempt]:
+    """Return the attempts with a first number of draws, and with more if that can be enough."""
+    draws, found = FEWEST_ON_LATTICES if fit.has_lattice else FEWEST_TAIL_DRAWS, []
+    aim = TARGET_ERROR * (1 if fit.has_lattice and not curves else 2)
+    while True:
+        try:
+            law = fit.tail_law(draws)
+        except InputError:  # there is no compiled model, or no law so far out
+            return found
+        paired = [
+            law.detection if law.informed else c.thinned(min(law.draws, c.draws)) for c in curves
+        ]
+        found.append(attempt(law, *paired))
+        error = found[-1].error
+        if len(found) > 1 or not aim < error < (math.inf if fit.has_lattice else 3 * TRUSTED_ERROR):
+            return found
+        draws = int(min(draws * 2 * (error / aim) ** 2, MOST_TAIL_DRAWS))
+
+
+def _shortfall(reached: float, plain: float, fit: Fit) -> str:
+    needed = 1.2 * fit.draws * min(plain / TARGET_ERROR, 1e6) ** 2
+    remedy = "pass more draws to `Fit.tail_law` in Python, or narrow the priors"
+    if needed <= limits.DRAWS.most:
+        remedy = f"set [sampler] draws = {float(f'{needed / fit.samples.shape[0]:.2g}'):.0f}"
+    return (
+        f"To keep the wait short, sampling stopped at a Monte Carlo error of {reached:.1%}, short "
+        f"of the {TARGET_ERROR:.1%} that it aims at. To go on, {remedy}."
+    )
