@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, special
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
+from bayesinsp.integration.intervals import Sums
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.law import GrowthLaw
@@ -21,6 +23,7 @@ from bayesinsp.laws.growth.scatter import INITIALS, moments
 from bayesinsp.laws.inspection.detection import DetectionLaw, ThresholdDetection
 from bayesinsp.laws.standard import NORMAL, Standard
 from bayesinsp.planning.fleet import FleetPlanner, spacing
+from bayesinsp.planning.fleet.criteria import criteria
 from bayesinsp.planning.fleet.ensemble import Ensemble
 from bayesinsp.planning.fleet.selection import Fleet
 
@@ -122,7 +125,8 @@ class MeansGrid:
         self._figures = self._solve()
         lives = estimated_life(self._law(*self.axes)).reshape(len(self.axes[0]), -1)
         self.log_lives = np.log(lives.clip(1e-300, 1e300))
-        self._kernel = self._error_weights()
+        kernel, shape = self._error_weights(), self.log_lives.shape
+        self._over = [_Convolution(one, shape) for one in (kernel[::-1, ::-1], kernel)]
 
     def figure(self, name: str) -> Array:
         """Return a result on the fine grid."""
@@ -137,11 +141,11 @@ class MeansGrid:
 
     def over_estimates(self, values: Array) -> Array:
         """Return, at each true mean, the average of `values` over the estimates that it gives."""
-        return _convolved(values, self._kernel[::-1, ::-1])
+        return self._over[0](values)
 
     def over_posterior(self, values: Array) -> Array:
         """Return, at each estimate, the posterior mean of `values` under a flat prior."""
-        return _convolved(values, self._kernel)
+        return self._over[1](values)
 
     def _law(self, first: Array, second: Array) -> GrowthLaw:
         offsets = np.meshgrid(first, second, indexing="ij")
@@ -177,9 +181,47 @@ class MeansGrid:
         ensemble = Ensemble(law.paired(self.detection), sizes[min(law.dimensions, 3) - 1], mesh)
         counts = range(planner.search_to + 1)
         programmes = [spacing.equal(planner.service_life, n, planner.first) for n in counts]
-        values = ensemble.criteria(programmes, planner.rewards, [planner.figure])
+        if self._rescales(law):
+            values = self._rescaled(ensemble, programmes)
+        else:
+            values = ensemble.criteria(programmes, planner.rewards, [planner.figure])
         shape = (len(counts), *map(len, self._coarse))
         return {name: value.T.reshape(shape) for name, value in values.items()}
+
+    @cached_property
+    def _rate_spread(self) -> float:
+        return float(self.estimate.form.rate_scatter.location_and_spread(self.estimate)[1].item())
+
+    def _rescales(self, law: GrowthLaw) -> bool:
+        """Whether `_rescaled` holds, has smooth logarithms to read, and saves work."""
+        planner, cohort = self.planner, law.take([0]).cohort()
+        normal = isinstance(cohort, DamageCohort) and cohort.noise is NORMAL
+        plain = planner.first is None and planner.figure != "peak_hazard" and law.repaired is law
+        sharp = self.detection.threshold() is not None
+        return self.two and normal and plain and sharp and self._rate_spread > 0.1
+
+    def _rescaled(self, ensemble: Ensemble, programmes: list[Array]) -> dict[str, Array]:
+        """A fast path, which solves the longest programme alone and reads it at other rates.
+
+        Fewer equal intervals are the first ones of that programme, for a crack that is faster.
+        """
+        from scipy.interpolate import make_interp_spline
+
+        (first, second), longest = self._coarse, programmes[-1]
+        stretches = np.array([edges[1] / longest[1] for edges in programmes])
+        shifts = np.log(stretches) / self._rate_spread
+        rates = _spaced(first[0], first[-1] + shifts[0], 0.25, 24, 2_000)
+        law = self._law(rates, second).paired(self.detection)
+        sums = replace(ensemble, law=law).sums(longest, None)
+        logs = np.log(np.maximum([sums.passed, sums.failed, sums.failed_age], 1e-300))
+        spline = make_interp_spline(rates, logs.reshape(3, len(rates), -1), axis=1)
+        found = []
+        for edges, stretch, shift in zip(programmes, stretches, shifts, strict=True):
+            parts = spline(first + shift).reshape(3, -1, len(longest) - 1)[..., : len(edges) - 1]
+            passed, failed, served = np.exp(parts)
+            one = Sums(passed, failed, served * stretch)
+            found.append(criteria(one, edges, self.planner.rewards))
+        return {name: np.column_stack([each[name] for each in found]) for name in found[0]}
 
     def _error_weights(self) -> Array:
         """Return the probability of each error of the estimate, on the fine grid's steps."""
@@ -198,12 +240,20 @@ def _spaced(low: float, high: float, step: float, fewest: int, most: int) -> Arr
     return np.linspace(low, high, int(np.clip((high - low) / step + 1, fewest, most)))
 
 
-def _convolved(values: Array, kernel: Array) -> Array:
-    """Convolve a grid, which is taken to stay at its edge values beyond its ends."""
-    rows, columns = (size // 2 for size in kernel.shape)
-    padded = np.pad(values, [(rows, rows), (columns, columns)], mode="edge")
-    shape = [fft.next_fast_len(size, real=True) for size in padded.shape]
-    axes = (1, 0)  # the transform of real values runs along the last of these: the long axis
-    spectrum = fft.rfft2(padded, shape[::-1], axes) * fft.rfft2(kernel, shape[::-1], axes)
-    full = fft.irfft2(spectrum, shape[::-1], axes)
-    return np.maximum(full[2 * rows : len(padded), 2 * columns : padded.shape[1]], 0.0)
+class _Convolution:
+    """Convolves a grid, which is taken to stay at its edge values beyond its ends."""
+
+    AXES = (1, 0)  # the transform of real values runs along the last of these: the long axis
+
+    def __init__(self, kernel: Array, shape: tuple[int, ...]) -> None:
+        self.margins = [size // 2 for size in kernel.shape]
+        padded = [size + 2 * margin for size, margin in zip(shape, self.margins, strict=True)]
+        self.sizes = [fft.next_fast_len(size, real=True) for size in padded[::-1]]
+        self.spectrum = fft.rfft2(kernel, self.sizes, self.AXES)
+
+    def __call__(self, values: Array) -> Array:
+        rows, columns = self.margins
+        padded = np.pad(values, [(rows, rows), (columns, columns)], mode="edge")
+        spectrum = fft.rfft2(padded, self.sizes, self.AXES) * self.spectrum
+        full = fft.irfft2(spectrum, self.sizes, self.AXES)
+        return np.maximum(full[2 * rows : len(padded), 2 * columns : padded.shape[1]], 0.0)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesinsp.baselines.minimax.grid import SAFE, MeansGrid, estimated_life, unknown_means
-from bayesinsp.core import limits
+from bayesinsp.core import cores, limits
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import (
     InputError,
@@ -26,7 +26,7 @@ from bayesinsp.core.errors import (
     check_positive,
     suggest,
 )
-from bayesinsp.core.progress import task
+from bayesinsp.core.progress import each, task
 from bayesinsp.core.result import Result
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -281,7 +281,8 @@ class _Rules:
         while low == high and low < top:
             high = min(8 * high, top)
             low = high if keeps(high) else low
-        while high > low * (1 + PRECISION):
+        halvings = np.log2(max(np.log(high / low) / np.log1p(PRECISION), 1))
+        for _ in each("Narrowing it down", range(int(np.ceil(halvings)))):
             middle = float(np.sqrt(low * high))
             low, high = (middle, high) if keeps(middle) else (low, middle)
         return low
@@ -358,8 +359,11 @@ class _Rules:
     def _expected(self, decisions: Array, tables: list[Array]) -> Array:
         """Return the expectation of each table, (counts, ...), at the true means searched."""
         totals = np.zeros((len(tables), *decisions.shape))
-        for count in np.unique(decisions[decisions >= 0]):
-            chance = self.grid.over_estimates(self.long_enough * (decisions == count))
+        counts = np.unique(decisions[decisions >= 0])
+        chosen = (self.long_enough * (decisions == count) for count in counts)
+        for count, chance in zip(
+            counts, cores.mapped(self.grid.over_estimates, chosen), strict=True
+        ):
             for total, table in zip(totals, tables, strict=True):
                 total += chance * table[count]
         return totals[..., self.searched]

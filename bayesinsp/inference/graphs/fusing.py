@@ -1,6 +1,6 @@
 """Runs a long element-wise expression, and its gradient, as one plain loop each.
 
-PyTensor leaves most of such a gradient unfused, and Numba then needs minutes to compile it.
+PyTensor leaves most of such a gradient unfused, and Numba is then slow to compile it.
 """
 
 from abc import abstractmethod
@@ -71,10 +71,15 @@ def _jitted(function: Callable[..., Any]) -> Any:
     return numba.njit(error_model="numpy")(function)
 
 
+@cache
+def _inner(function: Callable[..., Any]) -> Any:
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
+
+
 @numba_funcify.register(Loop)
 def _compiled(op: Loop, **_: Any) -> Any:
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options)(op.function())
+    return _inner(op.function())
 
 
 class _Fused(Loop):
@@ -118,7 +123,8 @@ class _Tape:
 
     inputs: list[Tensor] = field(default_factory=list)
     names: dict[Tensor, str] = field(default_factory=dict)
-    active: list[str] = field(default_factory=list)  # the names that depend on a free variable
+    # For each name that depends on a free variable, the terms of the derivative by it.
+    active: dict[str, list[str]] = field(default_factory=dict)
     forward: list[str] = field(default_factory=list)
     backward: list[str] = field(default_factory=list)
     length: str = "1"
@@ -147,8 +153,9 @@ class _Tape:
         name = self._assign(rule[0].format(*arguments))
         pairs = [pair for pair in zip(arguments, rule[1:], strict=True) if pair[0] in self.active]
         for argument, slope in pairs:
-            self.backward.append(f"d{argument} += d{name} * {slope.format(*arguments, y=name)}")
-        self.active += [name] * bool(pairs)
+            factor = slope.format(*arguments, y=name)
+            self.active[argument].append(f"d{name}" + f" * {factor}" * (factor != "1.0"))
+            self.active[name] = []
         return name
 
     def _load(self, array: Tensor, index: list[str], ndim: int) -> str:
@@ -159,7 +166,7 @@ class _Tape:
             self.length = f"x{number}.shape[-1]"
         name = self._assign(f"x{number}[{place}]")
         if _moves(array):
-            self.active.append(name)
+            self.active[name] = []
             self.backward.append(f"y{number}[{place}] += d{name}")
         return name
 
@@ -194,11 +201,13 @@ def fused(*vectors: Tensor, summed: bool = False) -> list[Tensor]:
         [f"y{number}[{place}] += {name}" for number, name in enumerate(names)],
     )
     moving = [number for number, array in enumerate(tape.inputs) if _moves(array)]
-    seeds = [f"d{name} += s{k}[{place}]" for k, name in enumerate(names) if name in tape.active]
+    for number, name in enumerate(names):
+        tape.active.get(name, []).append(f"s{number}[{place}]")
+    slopes = [f"d{name} = {' + '.join(terms) or 0.0}" for name, terms in tape.active.items()]
     backward = tape.source(
         [f"s{number}" for number in range(len(names))],
         {number: f"x{number}.shape" for number in moving},
-        [f"d{name} = 0.0" for name in tape.active] + seeds + tape.backward[::-1],
+        slopes[::-1] + tape.backward,
     )
     operation = _Fused(forward, [int(not summed)] * len(names), backward, moving)
     return operation(*tape.inputs, return_list=True)  # type: ignore[return-value]

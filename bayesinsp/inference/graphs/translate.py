@@ -19,16 +19,17 @@ from pytensor.graph.traversal import io_toposort
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.inference.compile.machine import Code, ObjectFile, UnusableCodeError
+from bayesinsp.inference.graphs.statements import Statements, counting
 from bayesinsp.inference.program import Program
 
 POINTER = types.CPointer(types.double)
 
 # Kept out of the callbacks' try blocks, where each of these calls would take Numba seconds.
 EVALUATE_SOURCE = """
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 def evaluate_{name}(point, user):
     table = carray(user, {entries}, int64)
-    return inner({arguments})[0]
+    {statements}
 """
 
 # nutpie's two callbacks. Their last argument points to the table of `compile.machine.Call`.
@@ -114,14 +115,18 @@ def translate(program: Program, label: str) -> tuple[Code, list[ObjectFile]]:
     """
     with _settings() as caught:
         model, free, density, outputs = _graph(program)
+        statements = Statements(_helpers())
         try:
-            functions = [
-                _callback(model, program, free, results, f"{role}_{label}", source, signature)
-                for results, role, source, signature in (
-                    (density, "density", DENSITY_SOURCE, DENSITY),
-                    (outputs, "record", RECORD_SOURCE, RECORD),
-                )
-            ]
+            for results, role, source in (
+                (density, "density", DENSITY_SOURCE),
+                (outputs, "record", RECORD_SOURCE),
+            ):
+                _define(statements, model, program, free, results, f"{role}_{label}", source)
+            with counting(scope := statements.scope):
+                functions = [
+                    numba.cfunc(signature)(scope[f"{role}_{label}"])
+                    for role, signature in (("density", DENSITY), ("record", RECORD))
+                ]
             code = Code(functions[0].address, functions[1].address, functions)
             calls_python = any("object mode" in str(warning.message) for warning in caught)
             if calls_python or any(each._library.has_dynamic_globals for each in functions):
@@ -161,15 +166,16 @@ def _object_file(function: Any) -> ObjectFile:
     return ObjectFile(function._library._get_compiled_object(), function.native_name, needs)
 
 
-def _callback(
+def _define(
+    statements: Statements,
     model: Any,
     program: Program,
     free: Sequence[Any],
     results: Sequence[Any],
     name: str,
     source: str,
-    signature: Any,
-) -> Any:
+) -> None:
+    """Add a callback, and the function that it calls, to the statements' scope."""
     arrays = program.arrays()
     data = {key: pt.tensor(dtype=a.dtype.name, shape=(None,) * a.ndim) for key, a in arrays.items()}
     joined = graph_replace(
@@ -187,9 +193,16 @@ def _callback(
         shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(variable.ndim))
         arguments.append(f"carray(pointer_to({start}), ({shape}), {variable.dtype})")
         entry += 1 + variable.ndim
-    scope: dict[str, Any] = {
+    body = "\n    ".join(statements.of(function.maker.fgraph, arguments))
+    # Only counts, type names and the scope's own names enter the text.
+    text = (EVALUATE_SOURCE + source).format(name=name, entries=entry, statements=body)
+    exec(text, statements.scope)
+
+
+def _helpers() -> dict[str, Any]:
+    return {
         "__name__": __name__,
-        "inner": function.vm.jit_fn,
+        "np": np,
         "njit": numba.njit,
         "carray": numba.carray,
         "isfinite": np.isfinite,
@@ -198,10 +211,6 @@ def _callback(
         "pointer_to": _pointer_to,
         "address_of": _address_of,
     }
-    # Numba needs the call spelt out. Only counts and type names enter the text.
-    text = EVALUATE_SOURCE + source
-    exec(text.format(name=name, entries=entry, arguments=", ".join(arguments)), scope)
-    return numba.cfunc(signature)(scope[name])
 
 
 @intrinsic

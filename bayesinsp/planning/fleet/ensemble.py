@@ -8,6 +8,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from bayesinsp.core import cores, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.integration.intervals import Intervals, Mesh, Sums
 from bayesinsp.integration.shortcuts import TABLE_POINTS, fastest
@@ -42,19 +43,30 @@ class Ensemble:
         peaks, timed = "peak_hazard" in also, "served_failure_rate" in also
         ages = [hazard_ages(edges, self.ages) if peaks else None for edges in programmes]
         values: dict[str, Array] = {}
-        for rows, block in self._blocks():
-            for column, edges in enumerate(programmes):
-                sums = _sums(block, edges, ages[column], timed)
-                for name, value in criteria(sums, edges, rewards).items():
+
+        def judged(job: tuple[slice, Kinds, int]) -> tuple[slice, int, dict[str, Array]]:
+            rows, block, column = job
+            edges = programmes[column]
+            return rows, column, criteria(_sums(block, edges, ages[column], timed), edges, rewards)
+
+        jobs = ((*block, column) for block in self._blocks() for column in range(len(programmes)))
+        count = -(-self.law.draws // self._step) * len(programmes)
+        large = count > 2 and self.law.draws * self.units >= self._most // 2
+        with progress.task("Following the units", count) as advance:
+            for rows, column, found in (cores.mapped if large else map)(judged, jobs):
+                for name, value in found.items():
                     if name not in values:
                         values[name] = np.empty((self.law.draws, len(programmes)))
                     values[name][rows, column] = value
+                advance(1)
         return values
 
-    def sums(self, edges: Array, ages: Array) -> Sums:
+    def sums(self, edges: Array, ages: Array | None) -> Sums:
         """Return all the sums of one programme."""
-        parts = [vars(_sums(block, edges, ages, True)) for _, block in self._blocks()]
-        return Sums(**{name: np.vstack([part[name] for part in parts]) for name in parts[0]})
+        blocks = (block for _, block in self._blocks())
+        parts = list(cores.mapped(lambda block: vars(_sums(block, edges, ages, True)), blocks))
+        held = [name for name, values in parts[0].items() if values is not None]
+        return Sums(**{name: np.vstack([part[name] for part in parts]) for name in held})
 
     def uninspected(self, ages: Array, weights: Array) -> Array:
         """Return the mean probability that a unit which is never inspected fails by each age."""
@@ -72,9 +84,17 @@ class Ensemble:
     def _kept(self) -> list[tuple[slice, Kinds]]:
         return list(self._build())
 
+    @property
+    def _most(self) -> int:
+        """The draws times the units of a block."""
+        return 2048 if self.mesh is None else max(32, 256 // self.mesh.fineness)
+
+    @property
+    def _step(self) -> int:
+        return max(1, self._most // self.units)
+
     def _build(self) -> Iterator[tuple[slice, Kinds]]:
-        most = 2048 if self.mesh is None else max(32, 256 // self.mesh.fineness)
-        step, rng = max(1, most // self.units), np.random.default_rng(0)
+        most, step, rng = self._most, self._step, np.random.default_rng(0)
         laws = dict.fromkeys([self.law, self.law.repaired])
         for start in range(0, self.law.draws, step):
             rows = slice(start, start + step)
