@@ -72,6 +72,7 @@ class Context:
         self._inspections: dict[Any, Any] = {}
         self.ledger = Ledger()  # what the files say of their units
         self.shortfalls: list[str] = []  # of the plans whose precision missed its target
+        self._plans: dict[tuple[Any, str], Any] = {}  # by planner and method
         self._informed: tuple[Any, Any] = None, None
 
     @cached_property
@@ -258,7 +259,9 @@ class Context:
                 skipped[method] = "The method has no form for a fitted detection curve."
             else:
                 try:
-                    plans[method] = self._plan_one(planner, method, detection, error, uncertain)
+                    if (key := (planner, method)) not in self._plans:
+                        self._plans[key] = self._plan_one(*key, detection, error, uncertain)
+                    plans[method] = self._plans[key]
                 except InputError as reason:
                     if method in ("bayes", "known") and not isinstance(reason, NotApplicableError):
                         raise

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesinsp.core import cores, progress
 from bayesinsp.core.arrays import Array, blocks
 from bayesinsp.core.errors import InputError
 from bayesinsp.integration.cells import between, probabilities
@@ -27,6 +28,8 @@ LATTICE, FINE_LATTICE = 610, 6765  # over more
 SLIGHT_NODES = 21
 WAVE_NODES, WAVE_CELLS = 8, 12  # where cracks wander
 EXACT_NODES, SAMPLED_NODES = 4096, 384  # at least, over all the draws of such a forecast
+THREADED_COST = 2e6
+Cut = tuple[Array, np.ndarray, Array]
 Failing = tuple[slice, np.ndarray, Array]  # draws, spells, and their (draws, spells, intervals)
 
 
@@ -113,6 +116,19 @@ class _Block:
     def pooled(self, values: Array) -> Array:
         return np.einsum("dn...,dn->d...", values, self.shares)
 
+    def log_likelihood(self, _: None) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.pooled(self.masses.sum(axis=-1))) + self.cells.log_scale
+
+    def share_above(self, cut: Cut) -> Array:
+        """Return the share of the mass that is faster than each pace at which `cut` falls."""
+        (paces, index, weights), above = cut, np.zeros(self.scores.shape)
+        np.cumsum(self.masses[..., ::-1], axis=-1, out=above[..., -2::-1])
+        within = between(self.cohort.scores(paces), np.take_along_axis(self.scores, index + 1, -1))
+        failed = self.pooled(np.take_along_axis(above, index + 1, -1) + weights * within)
+        with np.errstate(divide="ignore", invalid="ignore"):  # no pace is fast or slow enough
+            return np.fmin(failed / self.pooled(above[..., :1]), 1.0)
+
 
 class GrowthSpells(Spells):
     """Spells under a law that is paired with a detection curve. Each crack is integrated out."""
@@ -130,31 +146,46 @@ class GrowthSpells(Spells):
 
     def log_likelihood(self, law: CrackLaw) -> Array:
         terms = np.empty((law.draws, len(self.spells)))
-        for block in self._blocks(law, 0):
-            with np.errstate(divide="ignore"):
-                logs = np.log(block.pooled(block.masses.sum(axis=-1)))
-            terms[block.rows, block.spells.index] = logs + block.cells.log_scale
+        for block, logs in self._worked(law, 0, _Block.log_likelihood):
+            terms[block.rows, block.spells.index] = logs
         return terms
 
     def failing(self, law: CrackLaw, intervals: Array, sizes: Any = np.inf) -> Iterator[Failing]:
         """With `sizes`, shaped like `intervals`, it is the probability of reaching each."""
-        cells = None
-        for block in self._blocks(law, intervals.shape[1]):
-            if block.cells is not cells:
-                cells, own = block.cells, block.spells.index
-                ages = block.spells.ends[:, None] + intervals[own]
-                reached = sizes[None, None, own] if np.ndim(sizes) else sizes
-                cuts, index, weights = cells.cut(block.cohort.pace_to(reached, ages[None, None]))
-            above = np.zeros(block.scores.shape)
-            np.cumsum(block.masses[..., ::-1], axis=-1, out=above[..., -2::-1])
-            within = between(
-                block.cohort.scores(cuts), np.take_along_axis(block.scores, index + 1, -1)
-            )
-            failed = block.pooled(np.take_along_axis(above, index + 1, -1) + weights * within)
-            with np.errstate(divide="ignore", invalid="ignore"):  # no pace is fast or slow enough
-                shares = np.fmin(failed / block.pooled(above[..., :1]), 1.0)
-            draws = block.rows.stop - block.rows.start
-            yield block.rows, block.spells.index, np.broadcast_to(shares, (draws, *ages.shape))
+
+        def cut(block: _Block) -> Cut:
+            own = block.spells.index
+            ages = block.spells.ends[:, None] + intervals[own]
+            reached = sizes[None, None, own] if np.ndim(sizes) else sizes
+            return block.cells.cut(block.cohort.pace_to(reached, ages[None, None]))
+
+        width = intervals.shape[1]
+        for block, shares in self._worked(law, width, _Block.share_above, cut):
+            shape = block.rows.stop - block.rows.start, len(block.spells.index), width
+            yield block.rows, block.spells.index, np.broadcast_to(shares, shape)
+
+    def _worked(
+        self, law: CrackLaw, intervals: int, work: Any, cut: Any = lambda block: None
+    ) -> Iterator[tuple[_Block, Array]]:
+        """Yield each block with its `work`, which is given the `cut` that its cells share."""
+
+        def jobs() -> Iterator[tuple[_Block, Any]]:
+            cells = None
+            for block in self._blocks(law, intervals):
+                if block.cells is not cells:
+                    cells, found = block.cells, cut(block)
+                yield block, found
+
+        pairs = law.draws * len(self.spells)
+        each = cores.mapped if law.draws * self.cost(law, intervals) > THREADED_COST else map
+        with progress.task(
+            "Following the records", total := max(law.draws, len(self.spells))
+        ) as advance:
+            for block, values in each(lambda job: (job[0], work(*job)), jobs()):
+                yield block, values
+                advance(
+                    (block.rows.stop - block.rows.start) * len(block.spells.index) * total / pairs
+                )
 
     def _rules(self, law: CrackLaw, ahead: bool) -> Iterator[tuple[Alike, int, int]]:
         """Yield each group, with the nodes over its units' other scores and the cells of the pace.
