@@ -6,7 +6,7 @@ priced, or taken from another, with its error intact.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -70,14 +70,14 @@ class Averager:
     replicates: int = 1
 
     def __call__(self, values: Array) -> Estimate:
-        return self.gathered([slice(None)], lambda _: values)
+        return self.gathered([(slice(None), values)])
 
-    def gathered(self, parts: list[slice], values_of: Callable[[slice], Array]) -> Estimate:
+    def gathered(self, parts: Iterable[tuple[slice, Array]]) -> Estimate:
         """Return the estimate from values that are worked out part by part."""
         sums: Any = 0.0
-        for part in parts:
-            values = values_of(part)
-            matrix = self._matrix[:, part] if len(parts) > 1 else self._matrix
+        for part, values in parts:
+            whole = len(values) == self._matrix.shape[1]
+            matrix = self._matrix if whole else self._matrix[:, part]
             sums = sums + matrix @ values.reshape(len(values), -1)
         if self.strata.batches is not None:
             sums[DRAWS] = left_out(sums[DRAWS], self.strata.batches.sum(axis=1))

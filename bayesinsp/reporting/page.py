@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bayesinsp._version import __version__
+from bayesinsp.core import progress
 from bayesinsp.reporting.blocks import Panels, Plot, Report
 from bayesinsp.reporting.style import add_fonts, prepared
 
@@ -25,8 +26,13 @@ def write_page(report: Report, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    blocks = [b for part in report.chapters for b in part.blocks if isinstance(b, Plot | Panels)]
+    pictures = {id(block): picture(block) for block in progress.each("Drawing the plots", blocks)}
     page = environment.get_template("report.html").render(
-        report=report, version=__version__, picture=picture, kind=lambda b: type(b).__name__
+        report=report,
+        version=__version__,
+        picture=lambda block: pictures[id(block)],
+        kind=lambda block: type(block).__name__,
     )
     path.write_text(page, encoding="utf-8", errors="replace")
 

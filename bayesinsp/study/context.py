@@ -72,7 +72,7 @@ class Context:
         self._inspections: dict[Any, Any] = {}
         self.ledger = Ledger()  # what the files say of their units
         self.shortfalls: list[str] = []  # of the plans whose precision missed its target
-        self._plans: dict[tuple[Any, str], Any] = {}  # by planner and method
+        self._plans: dict[Any, Any] = {}  # since two sections may ask for the same
         self._informed: tuple[Any, Any] = None, None
 
     @cached_property
@@ -259,8 +259,10 @@ class Context:
                 skipped[method] = "The method has no form for a fitted detection curve."
             else:
                 try:
-                    if (key := (planner, method)) not in self._plans:
-                        self._plans[key] = self._plan_one(*key, detection, error, uncertain)
+                    if (key := (planner, method, id(self.evidence))) not in self._plans:
+                        self._plans[key] = self._plan_one(
+                            planner, method, detection, error, uncertain
+                        )
                     plans[method] = self._plans[key]
                 except InputError as reason:
                     if method in ("bayes", "known") and not isinstance(reason, NotApplicableError):

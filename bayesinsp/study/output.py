@@ -65,9 +65,8 @@ def publish(
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
-            with progress.task("Writing the report"):
-                for name, write in writers.items():
-                    write(Path(scratch, name))
+            for name, write in progress.each("Writing the results", writers.items()):
+                write(Path(scratch, name))
             Path(scratch, index).write_text(text + "\n", encoding="utf-8")
             for name in (*writers, index):
                 flush(Path(scratch, name))

@@ -212,12 +212,13 @@ def _emulated(
         step = -(-pilot.draws // LISTED_DRAWS)
         return model.with_guide({name: values[::step] for name, values in pilot.values.items()})
     tried: list[ServiceModel] = []
-    with progress.task("Integrating over each unit's life"):
+    with progress.task("Taking in the findings", ROUNDS) as advance:
         guided = model.guided({name: pilot.values[name] for name in model.free}, data)[0]
         while True:
             tried.append(guided)
             guided, points, logs = model.guided(fitting.fit(guided, data, **options).values, data)
             tried[-1].misfit = _misfit(tried[-1], data, points, logs)
+            advance(1)
             *earlier, last = (each.misfit for each in tried)
             stalled = USABLE_EMULATOR / 4 > last > 0.7 * min(earlier, default=np.inf)
             if last <= GOOD_EMULATOR / 2 or stalled or len(tried) == ROUNDS:

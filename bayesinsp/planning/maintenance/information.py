@@ -86,10 +86,11 @@ def adaptive(
     depth = lookahead(problem.count)
     total = FULL.points(problem, min(2**18, 2e7 / 3**depth), 1.2e6, least=1024)
     block = Sample(problem, proposal, total, rng).whole()
-    policy = learn(block, fixed, depth, rng)
+    policy, seed = learn(block, fixed, depth, rng), int(rng.integers(2**63))
 
     def saved(block: Block) -> Array:
-        return courses(block, fixed[None]).totals[:, 0] - policy_totals(block, policy, rng)
+        own = np.random.default_rng([seed, block.points.first])  # whichever thread comes first
+        return courses(block, fixed[None]).totals[:, 0] - policy_totals(block, policy, own)
 
     total = FULL.points(problem, 2**17 if problem.law.draws == 1 else 2**19, 8e6)
     gain = valued(Sample(problem, proposal, total, rng).average(saved), problem)

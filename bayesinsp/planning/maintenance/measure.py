@@ -144,13 +144,16 @@ def measured_on(sample: Sample, cuts: Array) -> Measurement:
 
     def columns(block: Block) -> Array:
         course = courses(block, cuts, parts)
-        kept = [course.totals[..., FAILURE], course.totals @ problem.prices]
-        per_group.append(np.stack(kept, axis=-1))
         return np.concatenate(
             [course.totals, course.inspections, course.repairs, course.failed], axis=-1
         )
 
-    estimate = sample.average(columns, len(cuts))
+    def noted(values: Array) -> Array:
+        kept = [values[..., FAILURE], values[..., :TOTALS] @ problem.prices]
+        per_group.append(np.stack(kept, axis=-1))
+        return values
+
+    estimate = sample.gathered(map(noted, sample.each(columns, len(cuts))), len(cuts))
     first, second, third = TOTALS + problem.count * np.arange(3)
     return Measurement(
         sample=sample,

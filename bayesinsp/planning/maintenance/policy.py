@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.integration.recursion import Stint, renew
 from bayesinsp.planning.maintenance.problem import INSPECTIONS, REPAIRS, TOTALS, Problem
@@ -92,9 +93,11 @@ def learn(block: Block, fixed: Array, depth: int, rng: np.random.Generator) -> P
         shares = block.shares if problem.law.draws == 1 else shares / shares.sum()
         renewals = {step: problem.renewal_cost(step, after) for step in range(start, problem.count)}
         policy[start] = _Learner(block, start, fixed, renewals).levels(shares, depth, rng)
+        advance(problem.count + 1 - start)
         return _stint(block, start, policy[start], rng)
 
-    renew(len(policy), own)
+    with progress.task("Learning an adaptive policy", sum(range(len(policy) + 1))) as advance:
+        renew(len(policy), own)
     return policy
 
 

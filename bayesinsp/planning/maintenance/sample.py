@@ -7,13 +7,14 @@ product of independent unbiased estimates under one draw, and is unbiased howeve
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from bayesinsp.core import cores, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.batches import BATCHES
 from bayesinsp.integration.cells import SampledCells
@@ -31,6 +32,8 @@ BLOCK_VALUES = 400_000
 BLOCK_CELLS = 2_000_000  # points times pairs
 MOST_DRAWS = 2**19
 OVERHEAD_VALUES = 30_000_000  # over all draws, where each needs a table of its own
+
+Found = TypeVar("Found")
 
 
 def affordable_draws(law: CrackLaw) -> int:
@@ -91,6 +94,7 @@ class Points:
     scores: list[Array]  # by start, as (dimensions, groups, points)
     weights: list[Array]
     paths: list[Paths]
+    first: int = 0  # the place of the first group in its sample
 
     def at(self, problem: Problem) -> Block:
         starts = range(problem.count + 1)
@@ -172,9 +176,8 @@ class Sample:
         assert law.detection is not None
         laws = [law, *[self._repaired.take(self.strata.index[draws])] * self.problem.count]
         paths = [one.cohort(z[:-1]).paths_at(z[-1]) for one, z in zip(laws, scores, strict=True)]
-        return Points(
-            law.detection, self.strata.weights[draws] / self.replicates, scores, weights, paths
-        )
+        shares = self.strata.weights[draws] / self.replicates
+        return Points(law.detection, shares, scores, weights, paths, groups.start or 0)
 
     def whole(self) -> Block:
         return self.points().at(self.problem)
@@ -188,8 +191,19 @@ class Sample:
         step = max(2, fitting // 2 * 2)
         return [slice(first, first + step) for first in range(0, self.groups, step)]
 
+    def each(self, work: Callable[[Block], Found], width: int) -> Iterator[Found]:
+        """Yield `work` of each part's block in order. It runs on threads, so it changes nothing."""
+        parts = self.parts(width)
+        with progress.task("Following the cracks", len(parts)) as advance:
+            for found in cores.mapped(lambda part: work(self.points(part).at(self.problem)), parts):
+                yield found
+                advance(1)
+
     def average(self, per_group: Callable[[Block], Array], width: int = 1) -> Estimate:
         """Average, over all groups, a function that gives (groups, ...) for a block."""
-        return Averager(self.strata, self.replicates).gathered(
-            self.parts(width), lambda groups: per_group(self.points(groups).at(self.problem))
-        )
+        return self.gathered(self.each(per_group, width), width)
+
+    def gathered(self, values: Iterable[Array], width: int) -> Estimate:
+        """Average the values of each part in turn."""
+        pairs = zip(self.parts(width), values, strict=True)
+        return Averager(self.strata, self.replicates).gathered(pairs)

@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.integration.importance import Proposal
 from bayesinsp.planning.maintenance.measure import Effort
@@ -82,9 +83,8 @@ def search(
 
 def exhaustive(sample: Sample) -> Candidates:
     options, count = sample.problem.options, sample.problem.count
-    parts = sample.parts(len(options) ** max(1, count - 1))
-    blocks = (sample.points(groups).at(sample.problem) for groups in parts)
-    totals = sum(np.tensordot(block.shares, follow_all(block, options), axes=1) for block in blocks)
+    width = len(options) ** max(1, count - 1)
+    totals = sum(sample.each(lambda b: np.tensordot(b.shares, follow_all(b, options), 1), width))
     return Candidates(every_strategy(options, count), np.asarray(totals), exhaustive=True)
 
 
@@ -116,7 +116,8 @@ class LocalSearch:
         self.minimise(self.problem.prices, UNSEEN)
         self.minimise(self.problem.prices, DETECTING, KICKS // 3)
         self.minimise(np.array([1.0, 0.0, 1e-18, 1e-17]), self.rules)
-        for inspection, failure in product((0.003, 0.03, 0.3), (3.0, 30.0, 300.0, 1e4)):
+        others = list(product((0.003, 0.03, 0.3), (3.0, 30.0, 300.0, 1e4)))
+        for inspection, failure in progress.each("Searching under other prices", others):
             prices = np.array([0.0, failure, inspection, 1.0])
             self._descend(self._ranked(self.seen, prices)[0], prices, self.rules)
 
@@ -132,23 +133,23 @@ class LocalSearch:
             *range(1, min(allowed, DETECTING)),
             *(c[0] for c in self._ranked(uniform, prices)[:1]),
         ]
-        for rule in rules:
-            for start in self._ranked(_spread(rule, count), prices)[:3]:
+        for rule, place in progress.each("Starting the search", list(product(rules, range(3)))):
+            for start in self._ranked(_spread(rule, count), prices)[place : place + 1]:
                 self._descend(start, prices, allowed)
         best = None
         for _ in range(8):
             if best == (best := leader()):
                 break
-            for start in [best, *self._ranked(_moved(best), prices)[:DESCENTS]]:
-                self._descend(start, prices, allowed)
-            for _ in range(kicks * min(count, 10) // max(count, 10)):
-                self._descend(_kicked(leader(), self._rng), prices, allowed)
+            starts: list[Choices | None] = [best, *self._ranked(_moved(best), prices)[:DESCENTS]]
+            starts += [None] * (kicks * min(count, 10) // max(count, 10))
+            for near in progress.each("Improving the best strategy", starts):
+                self._descend(near or _kicked(leader(), self._rng), prices, allowed)
         return leader()
 
     def _constrain(self, limit: float, cost: float) -> None:
         """Bisect a price on failure that meets the limit, then try the neighbours of the best."""
         low, high = np.log(1e-3 * cost / limit), np.log(1e4 * cost / limit)
-        for halving in range(8):
+        for halving in progress.each("Meeting the limit", range(8)):
             middle = (low + high) / 2
             prices = self.problem.prices + np.exp(middle) * np.eye(4)[FAILURE]
             if halving in (3, 7):
@@ -164,7 +165,8 @@ class LocalSearch:
         No price need select the strategy that is wanted, but it is then nearly the best at one.
         """
         opened: set[Choices] = set()
-        for turn in range(OPENINGS * 10 // max(self.problem.count, 10)):
+        turns = range(OPENINGS * 10 // max(self.problem.count, 10))
+        for turn in progress.each("Trying its neighbours", turns):
             closed = [choices for choices in self.seen if choices not in opened]
             if not closed:
                 break

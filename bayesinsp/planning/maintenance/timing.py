@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.planning.maintenance.measure import Effort, measure, proposal_for
 from bayesinsp.planning.maintenance.problem import FAILURE, Problem
@@ -92,7 +93,9 @@ class Bench:
         life, step, trials = self.problem.service_life, 0.24, 0
         while step > 0.005 * min(len(trial.times), 6) and trials < MOST_TRIALS:
             before = trial
-            for direction in _directions(trial.times, life):
+            for direction in progress.each(
+                "Moving the times", list(_directions(trial.times, life))
+            ):
                 for sign in (step, -step):
                     times = trial.times + sign * direction
                     if np.diff([0, *times, life]).min() >= NEAREST * life:
@@ -157,14 +160,17 @@ def _scouted(bench: Bench, equal: Trial, share: float) -> list[Trial]:
         trials.append(bench.best(equal.times, equal.cuts[None]))
     for count in range(1, min(problem.count, SCOUTED) + 1):
         steps = np.arange(1, share * (30 if count == 1 else 100))[:, None] * ROOTS[:count] % 1
-        for shares in np.sort(0.03 + 0.94 * steps):
+        for shares in progress.each("Trying other times", np.sort(0.03 + 0.94 * steps)):
             if np.diff(shares, prepend=0).min() > 0.02:
                 trials += bench.leaders(shares * problem.service_life)
     slid: dict[bytes, Trial] = {}
     for most in (scouts, scouts // 2, scouts // 2):
         best = {trial.cuts.tobytes(): trial for trial in sorted(trials, reverse=True)}
         fresh = sorted(trial for key, trial in best.items() if key not in slid)
-        slid |= {trial.cuts.tobytes(): bench.slid(trial) for trial in fresh[:most]}
+        slid |= {
+            trial.cuts.tobytes(): bench.slid(trial)
+            for trial in progress.each("Moving the times", fresh[:most])
+        }
         for trial in sorted(slid.values())[:2]:
             trials += bench.trials(trial.times, _neighbours(trial.cuts, problem.options[1:]))
     return sorted(slid.values())[:scouts]
@@ -182,7 +188,7 @@ def _grid_starts(bench: Bench, active: int) -> list[Trial]:
     counts = {1, active - 1, active, active + 1, problem.count} & set(range(1, problem.count + 1))
     for count in counts:
         strategies = problem.uniform[1:, :count]
-        for times in _grid(count):
+        for times in progress.each("Trying even times", list(_grid(count))):
             trials += bench.trials(times * problem.service_life, strategies)
     unseen = min(trial for trial in trials if trial.cuts[0] == REPAIR)
     inspected = min(trial for trial in trials if trial.cuts[0] != REPAIR)

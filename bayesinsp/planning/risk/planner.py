@@ -180,7 +180,7 @@ def _planned(history: History, strata: Strata, limit: float) -> tuple[list[float
         before, after = (np.interp(ends, grid, total) for ends in (ages - 1, ages))
         return (after - before) / np.maximum(1 - failed - before, 1e-300), failed + total[-1]
 
-    with progress.task("Placing inspections"):
+    with progress.task("Placing inspections, by age", round(life)) as advance:
         while True:
             ages, passed = _steps(history, life), history.last
             while (over := followed(ages)[0] > limit).any():
@@ -199,6 +199,7 @@ def _planned(history: History, strata: Strata, limit: float) -> tuple[list[float
                 own = followed(np.array([breach]), len(history.times))[0][0]
                 return history.times, _reason(history, passed, own > limit / 2)
             failed = followed(_steps(history, passed))[1]
+            advance(passed - history.last)
             history.inspect(float(passed))
 
 

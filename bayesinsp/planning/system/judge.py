@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.planning.system.worlds import Worlds, picked
 
@@ -66,7 +67,7 @@ class Rehearsal:
         totals, surprises = np.zeros((len(TOTALS) + structure.steps, lives)), np.zeros((4, lives))
         repeats = np.zeros((1 + structure.steps, lives))
         before, down, fell = np.zeros(lives), np.zeros(lives, bool), np.zeros(lives, bool)
-        for step, time in enumerate(structure.times[:-1]):
+        for step, time in enumerate(progress.each("Simulating structures", structure.times[:-1])):
             if step:
                 inspected = controller.inspect().T
                 found, (details, at) = np.zeros(pools.shape, bool), np.nonzero(inspected)

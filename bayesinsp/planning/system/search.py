@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.planning.system.beliefs import Beliefs
 from bayesinsp.planning.system.induction import END, START, course, estimated, priced, solve
@@ -125,7 +126,7 @@ class PolicySearch:
         budget = max(12, 900 // steps // len(self.kinds))
         while True:
             wanted = 0.999 * solved(best).cost
-            for calendar in _nearby(best, steps):
+            for calendar in progress.each("Trying calendars", list(_nearby(best, steps))):
                 if solved.cache_info().currsize < budget and solved(calendar).cost < wanted:
                     best = calendar
                     break
@@ -161,7 +162,7 @@ class PolicySearch:
         state = best = Solution(np.inf, teams, kinds, start.fees, courses[:, :2].copy(), courses)
         for sweep in range(6):
             before = best.cost
-            for team in range(len(kinds)):
+            for team in progress.each("Solving each detail", range(len(kinds))):
                 kept = state.prices[team].copy(), courses[team].copy()
                 state.prices[team], courses[team] = self._answer(state, team, losses)
                 if sweep or team == len(kinds) - 1:
@@ -182,7 +183,7 @@ class PolicySearch:
         risks = prices[:, END] * courses[:, END] - prices[:, START] * courses[:, START]
         usual = np.cumsum(risks[:, ::-1], axis=1)[:, ::-1] @ self.outlooks.T
         beliefs, rules, thresholds = [self.beliefs[kind] for kind in kinds], [], []
-        for team, own in enumerate(beliefs):
+        for team, own in enumerate(progress.each("Solving each outlook", beliefs)):
             factors = [1.0] if own.fatal else FACTORS
             rules.append(solve(own, teams.kinds[team], prices[team], fees, self.outlooks, factors))
             members, fatal = teams.group_of(team)
