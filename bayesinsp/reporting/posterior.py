@@ -124,8 +124,9 @@ def _traced(fit: Fit) -> dict[str, Array]:
 
 def _draw_traces(traced: Mapping[str, Array], diverging: Array, figure: Figure) -> None:
     """Draw each parameter's trace, and beside it each chain's histogram on the same scale."""
-    layout = {"sharex": "col", "sharey": "row", "width_ratios": (4, 1)}
-    rows = figure.subplots(len(traced), 2, squeeze=False, **layout)
+    rows = figure.subplots(
+        len(traced), 2, squeeze=False, sharex="col", sharey="row", width_ratios=(4, 1)
+    )
     for (trace, spread), (name, values) in zip(rows, traced.items(), strict=True):
         edges = np.linspace(values.min(), values.max(), 31)
         for chain, colour in zip(values, cycle(style.PALETTE)):

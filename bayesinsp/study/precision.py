@@ -58,7 +58,8 @@ def _in_the_tails(
     attempt: Callable[..., Attempt], fit: Fit, curves: Sequence[Any]
 ) -> list[Attempt]:
     """Return the attempts with a first number of draws, and with more if that can be enough."""
-    draws, found = FEWEST_ON_LATTICES if fit.has_lattice else FEWEST_TAIL_DRAWS, []
+    draws = FEWEST_ON_LATTICES if fit.has_lattice else FEWEST_TAIL_DRAWS
+    found: list[Attempt] = []
     aim = TARGET_ERROR * (1 if fit.has_lattice and not curves else 2)
     while True:
         try:

@@ -213,6 +213,7 @@ class MeansGrid:
         rates = _spaced(first[0], first[-1] + shifts[0], 0.25, 24, 2_000)
         law = self._law(rates, second).paired(self.detection)
         sums = replace(ensemble, law=law).sums(longest, None)
+        assert sums.failed_age is not None
         logs = np.log(np.maximum([sums.passed, sums.failed, sums.failed_age], 1e-300))
         spline = make_interp_spline(rates, logs.reshape(3, len(rates), -1), axis=1)
         found = []
