@@ -19,12 +19,19 @@ def lives(point: Any, tests: Any, rule: Any, edged: Any) -> tuple[Any, Any]:
     """
     count, nodes = tests.shape[1], rule.shape[1]
     terms, slopes, work = np.zeros(count), np.zeros((count, 6)), np.zeros((9, edged.shape[1]))
-    spread = 0.0
+    spread, fixed, by_spread = 0.0, (0.0, 0.0, 0.0, 0.0), 1 / point[2]
     for row in range(count):
         stress, lower, upper = tests[0, row], tests[2, row], tests[3, row]
         if row == 0 or stress != tests[0, row - 1]:
             spread = point[2] * math.exp(min(point[5] * tests[1, row], 300.0))
             work[6, 0] = -1.0  # the nodes under this stress's edge are not yet placed
+            gap = stress - point[3]
+            fixed = (
+                math.log(max(gap, TINY)),
+                1 / gap if gap > 0 else 0.0,
+                1 / spread,
+                math.log(spread),
+            )
             for node in range(nodes if rule[3, 1] else 0):
                 limit = math.exp(min(point[3] + point[4] * rule[0, node], 300.0))
                 gap = stress - limit
@@ -41,7 +48,7 @@ def lives(point: Any, tests: Any, rule: Any, edged: Any) -> tuple[Any, Any]:
                     point, stress, spread, age, end == 0 and lower == upper, rule, edged, work, end
                 )
             else:
-                _fixed(point, stress, spread, age, end == 0 and lower == upper, rule, work, end)
+                _fixed(point, fixed, age, end == 0 and lower == upper, rule, work, end)
         term, odds = work[0, 0] - work[2, 0], 0.0
         if lower < upper < np.inf:
             share = max(-math.expm1(min(work[1, 0] - work[0, 0], 0.0)), TINY)
@@ -51,23 +58,20 @@ def lives(point: Any, tests: Any, rule: Any, edged: Any) -> tuple[Any, Any]:
             slope = work[0, at + 1] + odds * (work[0, at + 1] - work[1, at + 1]) - work[2, at + 1]
             slopes[row, at] = tests[5, row] * slope
         slopes[row, 5] = slopes[row, 2] * tests[1, row]
-        slopes[row, 2] /= point[2]
+        slopes[row, 2] *= by_spread
     return terms, slopes
 
 
 @jitable
-def _fixed(
-    point: Any, stress: Any, spread: Any, age: Any, dense: Any, rule: Any, work: Any, end: Any
-) -> None:
+def _fixed(point: Any, shared: Any, age: Any, dense: Any, rule: Any, work: Any, end: Any) -> None:
     """Write the log density or survival, then its slopes by the first five parameters.
 
-    That by the spread is by its logarithm.
+    That by the spread is by its logarithm. `shared` is what all tests at one stress have alike.
     """
-    gap = stress - point[3]
-    x = math.log(max(gap, TINY))
-    z = (age - point[0] - point[1] * x) / spread
-    if gap <= 0:
-        value, slope, z, gap = -1e300 * dense, 0.0, 0.0, 1.0
+    x, inverse_gap, precision, log_spread = shared
+    z = (age - point[0] - point[1] * x) * precision
+    if inverse_gap == 0:
+        value, slope, z = -1e300 * dense, 0.0, 0.0
     elif rule[3, 0]:
         hazard = math.exp(min(z, 600.0))
         value, slope = dense * z - hazard, dense - hazard
@@ -79,9 +83,9 @@ def _fixed(
         slope = -math.exp(-0.5 * z * z - value) / ROOT_TWO_PI
     else:
         value, slope = -0.5 * z * z - math.log(ROOT_TWO_PI * (z + 1 / z)), -z - 1 / z
-    work[end, 0], work[end, 1] = value - dense * math.log(spread), -slope / spread
+    work[end, 0], work[end, 1] = value - dense * log_spread, -slope * precision
     work[end, 2], work[end, 3] = work[end, 1] * x, -slope * z - dense
-    work[end, 4], work[end, 5] = -work[end, 1] * point[1] / gap, 0.0
+    work[end, 4], work[end, 5] = -work[end, 1] * point[1] * inverse_gap, 0.0
 
 
 @jitable
