@@ -144,8 +144,10 @@ def test_titles_and_units_stay_text(tmp_path):
         (["--help"], {"pymc", "numpy"}),
         (["check", "il86.csv"], {"pymc", "nutpie", "matplotlib"}),
         (["run", "known_weibull.toml", "--out", "out"], {"pymc", "nutpie"}),
+        (["run", "il86.toml", "--out", "out"], {"pymc", "arviz", "dask", "scipy.stats"}),
     ],
 )
+@pytest.mark.usefixtures("il86")  # which has compiled its model
 def test_commands_import_only_what_they_need(arguments, absent):
     cli("example", "il86")
     cli("example", "known_weibull")

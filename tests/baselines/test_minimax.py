@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from bayesinsp.baselines.minimax.grid import MeansGrid
 from bayesinsp.baselines.minimax.rule import approval_test
 from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.laws.growth.law import GrowthLaw
@@ -114,6 +115,19 @@ def test_the_planner_keeps_the_rate_over_repeated_tests_of_both_means():
     figures, _ = repeated(test, two_parameters(rate, span), estimates)
     assert test.inside
     assert figures.mean() == pytest.approx(1e-6, abs=2 * stats.sem(figures))
+
+
+def test_one_programme_read_at_other_rates_gives_the_results_of_each(monkeypatch):
+    def rates():
+        planner = FleetPlanner(service_life=LIFE, max_failure_rate=1e-6, search_to=8)
+        test = approval(two_parameters(), planner, unknown=["log_rate_mean", "log_span_mean"])
+        return test.to_xarray()["failure_rate"].to_numpy()
+
+    fast = rates()
+    monkeypatch.setattr(MeansGrid, "_rescales", lambda *_: False)
+    plain = rates()
+    assert (fast != plain).any()
+    assert fast == pytest.approx(plain, rel=1e-3, abs=1e-12)
 
 
 def test_the_design_limit_does_not_depend_on_the_estimate():
