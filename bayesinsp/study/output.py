@@ -48,14 +48,13 @@ def publish(
     content: Mapping[str, Any],
     *,
     inputs: Sequence[Path] = (),
-    index: str = INDEX,
 ) -> None:
-    """Write every file aside, then move them all in; `index` lists them, and holds `content`.
+    """Write every file aside, then move them all in; the index lists them, and holds `content`.
 
     Files that an earlier run listed, and this one does not write, are removed with it.
     """
     sources = {path.resolve() for path in inputs}
-    for target in (folder / name for name in (*writers, index)):
+    for target in (folder / name for name in (*writers, INDEX)):
         if target.resolve() in sources or target.is_dir():
             raise InputError(
                 f"{target} is an input of the study, or a folder, and a result would replace it. "
@@ -67,13 +66,13 @@ def publish(
         with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
             for name, write in progress.each("Writing the results", writers.items()):
                 write(Path(scratch, name))
-            Path(scratch, index).write_text(text + "\n", encoding="utf-8")
-            for name in (*writers, index):
+            Path(scratch, INDEX).write_text(text + "\n", encoding="utf-8")
+            for name in (*writers, INDEX):
                 flush(Path(scratch, name))
-            stale = [p for p in _listed(folder / index) if p.name not in writers]
+            stale = [p for p in _listed(folder / INDEX) if p.name not in writers]
             stale = [path for path in stale if path.resolve() not in sources]
             with _uninterrupted():
-                _move_in(Path(scratch), folder, [*writers, *(path.name for path in stale), index])
+                _move_in(Path(scratch), folder, [*writers, *(path.name for path in stale), INDEX])
     except OSError as error:
         raise InputError(
             f"{folder}: the results could not be written ({error.strerror or error}). Earlier "

@@ -113,9 +113,9 @@ def _ask_about(table: RoleTable, at: int) -> NoReturn:
     )
 
 
-def _distinct(table: RoleTable, at: int, most: int = 12) -> set[str]:
+def _distinct(table: RoleTable, at: int) -> set[str]:
     """Return a column's look-up forms, or nothing if there are too many for statuses."""
-    return set(table.codes(at).values()) if table.few(at, most) else set()
+    return set(table.codes(at).values()) if table.few(at) else set()
 
 
 def _holds_statuses(table: RoleTable, at: int) -> bool:

@@ -83,7 +83,7 @@ def _small(values: Array) -> Any:
     return values.astype(np.float32)
 
 
-def course(beliefs: Beliefs, rules: list[Rules], fees: Array, factor: int = 0) -> Array:
+def course(beliefs: Beliefs, rules: list[Rules], fees: Array) -> Array:
     """Follow a detail in each class, under rules for one outlook or for one in each class."""
     given = beliefs.joint / (beliefs.joint[graph.REACHED] + 1e-300)
     classes, steps = given.shape[-1], len(beliefs.layers)
@@ -96,14 +96,15 @@ def course(beliefs: Beliefs, rules: list[Rules], fees: Array, factor: int = 0) -
         if step == steps - 1:
             break
         rule, alive = rules[step], 1 - beliefs.fatal * failing
-        visited = rule.gain[live, factor] > fees[step + 1]
-        looked = shares * (visited & rule.inspect[live, factor])
+        visited = rule.gain[live, 0] > fees[step + 1]
+        looked = shares * (visited & rule.inspect[live, 0])
         flows = np.empty((3, *shares.shape))
         flows[SKIPPED], flows[FOUND] = (shares - looked) * alive, looked * finding
         flows[CLEAR] = looked * alive - flows[FOUND]
         onward = layer.next[:, live]
-        repaired = (flows * (visited & rule.repair[onward, factor])).sum(axis=(0, 1))
-        flows *= ~(visited & rule.repair[onward, factor])
+        repairing = visited & rule.repair[onward, 0]
+        repaired = (flows * repairing).sum(axis=(0, 1))
+        flows *= ~repairing
         places = (onward[..., None] * classes + np.arange(classes)).ravel()
         rows[INSPECTED:, step + 1] = (looked * alive).sum(0), repaired, (shares * visited).sum(0)
         shares = np.bincount(places, flows.ravel(), len(rule.repair) * classes).reshape(-1, classes)

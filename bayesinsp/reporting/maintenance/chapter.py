@@ -158,12 +158,12 @@ def _in_words(strategy: MaintenanceStrategy, labels: Labels) -> str:
     return "; then ".join(phrases) or "leave the detail alone"
 
 
-def _estimate(value: float, error: float, digits: int = 3) -> str:
+def _estimate(value: float, error: float) -> str:
     """Format an estimate to the digits that its standard error allows, with that error."""
     if not error > 1e-6 * abs(value):
-        return number(value, digits)
+        return number(value)
     places = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))
-    return f"{number(value, min(max(places + 1, 2), digits + 1))} ± {number(error, 1)}"
+    return f"{number(value, min(max(places + 1, 2), 4))} ± {number(error, 1)}"
 
 
 def _probability(one: MaintenanceStrategy) -> str:
