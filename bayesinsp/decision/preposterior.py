@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import secrets
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import special
 
 from bayesinsp.core import limits, progress
 from bayesinsp.core.arrays import Array
+from bayesinsp.core.batches import batch_edges
 from bayesinsp.core.errors import InputError, TrustWarning, check_count, check_positive
 from bayesinsp.core.result import TARGET_ERROR
 from bayesinsp.data import Cracks
@@ -134,7 +136,8 @@ def _valued(
 ) -> ValueOfTests:
     rng = np.random.default_rng(seed)
     pool, judge = _Draws(law, experiment), PlanJudge(planner, detection)
-    groups = [_Draws(law.take(rows), experiment) for rows in _parts(law.draws)]
+    edges = batch_edges(law.draws, GROUPS)
+    groups = [_Draws(law.take(slice(*ends)), experiment) for ends in pairwise(edges)]
     outcomes, unsure = np.empty((len(counts), GROUPS, each, 4)), np.zeros(len(counts))
     steps = progress.task("Simulating further tests", outcomes[..., 0].size)
     with steps as advance, progress.listening(None), warnings.catch_warnings():
@@ -164,10 +167,6 @@ def checked_extra(extra: Sequence[int]) -> tuple[int, ...]:
         check_count("A number in extra", count)
         EXTRA_TESTS.check(count, "extra", "Ask about fewer.")
     return tuple(sorted(set(counts)))
-
-
-def _parts(draws: int) -> Iterator[slice]:
-    return (slice(draws * part // GROUPS, draws * (part + 1) // GROUPS) for part in range(GROUPS))
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,15 +108,8 @@ def tree(datasets: Mapping[str, xr.Dataset]) -> xr.DataTree:
 
 def container(datasets: Mapping[str, xr.Dataset]) -> Any:
     """Return the groups as the installed ArviZ takes them."""
-    return _old_arviz().InferenceData(**datasets) if _is_old() else tree(datasets)
-
-
-def _is_old() -> bool:
-    return version("arviz").startswith("0.")
-
-
-def _old_arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # it announces its next version
-        import arviz
-    return arviz
+    if not version("arviz").startswith("0."):
+        return tree(datasets)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import arviz  # it announces its next version
+    return arviz.InferenceData(**datasets)

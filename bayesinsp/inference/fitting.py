@@ -204,8 +204,7 @@ class Fit(Result):
         """Sample until `planner(law).relative_error` is at most 0.5%, or up to the cap."""
         current = self
         while True:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", TrustWarning)
+            with warnings.catch_warnings(action="ignore", category=TrustWarning):
                 plan: Any = planner(current.law)
             if (larger := current.grown_for(plan.relative_error)) is None:
                 return current, plan

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from bayesinsp.core.errors import InputError, suggest
+from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.data import DATASETS
 from bayesinsp.inference.models.base import Model
 from bayesinsp.study.tables import FileTable, SamplerTable, Table
@@ -23,11 +23,7 @@ class DataTable(FileTable):
         """Return the `file` or the `dataset`, which must be of the class `kind`."""
         if self.dataset is None:
             return self.read(kind, folder)
-        if self.dataset not in DATASETS:
-            raise InputError(
-                f'data.dataset is "{self.dataset}", which is unknown. '
-                + suggest(self.dataset, DATASETS)
-            )
+        check_choice("data.dataset", self.dataset, DATASETS)
         data = DATASETS[self.dataset]()
         if not isinstance(data, kind):
             raise InputError(

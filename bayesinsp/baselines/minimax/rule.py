@@ -22,6 +22,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import (
     InputError,
     NotApplicableError,
+    check_choice,
     check_count,
     check_positive,
     suggest,
@@ -62,8 +63,7 @@ class ApprovalTest(Result):
 
     def worst(self, rule: str) -> Mapping[str, float]:
         """Return the greatest expected true value of each result under a rule."""
-        if rule not in RULES:
-            raise InputError(f'rule is "{rule}", which is unknown. {suggest(rule, RULES)}')
+        check_choice("rule", rule, RULES)
         return MappingProxyType(self._worst[rule])
 
     @property

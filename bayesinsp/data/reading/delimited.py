@@ -32,12 +32,12 @@ _SEPARATORS = ("\t", ";", "|", ",", _GAPS, " ")
 _LINES = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: (?:\([^()]{1,40}\)|\[[^\[\]]{1,40}\]))?)')
 _PADDING = " \t\r\n\x00\u00a0\u200b\u3000"
-_SPLIT_REMEDY = "Split the file, or remove what is not needed."
+SPLIT_REMEDY = "Split the file, or remove what is not needed."
 
 
 def text_grid(text: str, source: str, sought: Sought, decimal: str | None) -> CellGrid:
-    limits.ROWS.check(max(text.count("\n"), text.count("\r")) - 1, source, _SPLIT_REMEDY)
-    CELLS.check(max(map(text.count, ",;\t|")), source, _SPLIT_REMEDY)
+    limits.ROWS.check(max(text.count("\n"), text.count("\r")) - 1, source, SPLIT_REMEDY)
+    CELLS.check(max(map(text.count, ",;\t|")), source, SPLIT_REMEDY)
     if stated := re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text, re.IGNORECASE):
         text, separator = text[stated.end() :], stated[1]
     else:

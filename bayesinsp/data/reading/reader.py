@@ -14,7 +14,7 @@ from bayesinsp.core.text import quoted
 from bayesinsp.data.reading import words
 from bayesinsp.data.reading.body import body_under, find_body
 from bayesinsp.data.reading.decoding import check_names, decode
-from bayesinsp.data.reading.delimited import text_grid
+from bayesinsp.data.reading.delimited import SPLIT_REMEDY, text_grid
 from bayesinsp.data.reading.grid import CellGrid, Row, Sought
 from bayesinsp.data.reading.layouts import cracks, curves, findings, lifetimes, trials
 from bayesinsp.data.reading.numbers import cell_text
@@ -135,15 +135,14 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
 
 
 def _content(path: Path, source: str) -> bytes:
-    remedy = "Split the file, or remove what is not needed."
     try:
-        limits.FILE_BYTES.check(path.stat().st_size, source, remedy)
+        limits.FILE_BYTES.check(path.stat().st_size, source, SPLIT_REMEDY)
         pieces, size = [], 0
         with path.open("rb") as stream:
             while piece := stream.read(1 << 22):  # a pipe does not state its size
                 pieces.append(piece)
                 size += len(piece)
-                limits.FILE_BYTES.check(size, source, remedy)
+                limits.FILE_BYTES.check(size, source, SPLIT_REMEDY)
     except InputError:
         raise
     except (OSError, ValueError) as error:

@@ -63,8 +63,7 @@ def _pareto_k(logs: Array) -> float:
     if np.partition(logs, -tail - 1)[-tail - 1] > -0.01:
         return -np.inf
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             shape = array_stats.pareto_khat(np.exp(logs)[None], r_eff=1.0, tail="right")
     except ValueError:
         return np.inf

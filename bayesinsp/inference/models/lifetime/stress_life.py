@@ -74,8 +74,7 @@ class CurveModel(LifetimeModel, key="curve"):
         return keys | {"load": self.load.to_dict()}
 
     def coerce(self, data: Any) -> Lifetimes:
-        tests = Lifetimes([]) if data is None else data
-        tests = tests if isinstance(tests, Lifetimes) else as_lifetimes(tests)
+        tests = Lifetimes([]) if data is None else as_lifetimes(data)
         if len(tests) and tests.stress is None:
             raise InputError(
                 f"{tests.source} has no stresses, which a curve needs. Give each test's stress; "
