@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -46,14 +45,10 @@ def flaw_starts(form: GrowthForm, tests: Summaries, known: Mapping[str, float]) 
 
 
 def replicated_flaws(
-    form: GrowthForm, tests: Summaries, known: Mapping[str, float], values: Any, rng: Any
+    form: GrowthForm, tests: Summaries, known: Mapping[str, float], log_starts: Array
 ) -> Array:
-    """Return new cracks at the same ages, as (draws, sites). A limit hides any crack under it."""
-    scatter = INITIALS[form.initial].parametrisation
-    first, *second = (values[name] for name in scatter.names)
-    noise = scatter.noise.quantile(rng.random((len(first), len(tests))))
-    logs = scatter.location(first) + scatter.spread(*second) * noise
-    sizes = np.exp(np.minimum(logs, np.log(form.critical_size)))
+    """Grow new flaws to the same ages, as (draws, sites). A limit hides any crack under it."""
+    sizes = np.exp(np.minimum(log_starts, np.log(form.critical_size)))
     if tests.ages is not None and tests.ages.any():
         path = _curve(form, known)
         ages = path.ages(sizes.ravel()).reshape(sizes.shape) + tests.ages

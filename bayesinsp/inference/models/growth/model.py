@@ -347,16 +347,17 @@ class GrowthModel(Model):
         if isinstance(data, GrowthRates):
             rows = RateRows(self.form, data)
             return rows.means(rows.simulated(columns, rng))
-        if (seen := self.observations(data)).name == "initial_sizes":
-            return replicated_flaws(self.form, data, self.known, columns, rng)
-        return self._summaries(seen, columns, rng)
+        return self._summaries(data, columns, rng)
 
-    def _summaries(self, seen: Observations, values: Values, rng: np.random.Generator) -> Array:
-        spans = seen.name == "log_spans"
-        scatter = (self.setup.initial if spans else self.form.rate_scatter).parametrisation
+    def _summaries(self, data: Summaries, values: Values, rng: np.random.Generator) -> Array:
+        seen = self.observations(data)
+        spans, flaws = seen.name == "log_spans", seen.name == "initial_sizes"
+        scatter = (self.setup.initial if spans or flaws else self.form.rate_scatter).parametrisation
         first, *second = (values[name] for name in scatter.names)
         noise = scatter.noise.quantile(rng.random((len(first), len(seen.values))))
         found = scatter.location(first) + scatter.spread(*second) * noise
+        if flaws:
+            return replicated_flaws(self.form, data, self.known, found)
         if spans and not self.setup.initial.spanned:
             return np.log(np.maximum(np.log(self.form.critical_size) - found, 1e-12))
         if seen.name == "log_rates" and not self.form.rates:
