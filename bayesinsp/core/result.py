@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,3 +35,9 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return f"<p>{escape(self.describe())}</p>{self.to_frame().to_html(max_rows=20)}"
+
+
+def with_errors(result: Any, names: Iterable[str], *, exact: bool = False) -> dict[str, Any]:
+    """Return these attributes of a result, and unless it is `exact` their standard errors."""
+    endings = ("",) if exact else ("", "_error")
+    return {name + ending: getattr(result, name + ending) for name in names for ending in endings}

@@ -1,7 +1,7 @@
 """What a kind of model, and a section of a study, must provide."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -52,9 +52,3 @@ def stacked(frames: Mapping[str, pd.DataFrame], key: str = "method") -> pd.DataF
     """Return the frames as one, with a column for their names and for each named index."""
     table = pd.concat(frames, names=[key])
     return table.reset_index([name for name in table.index.names if name]).reset_index(drop=True)
-
-
-def with_errors(result: Any, names: Iterable[str], *, exact: bool) -> dict[str, Any]:
-    """Return these attributes of a result, and unless it is `exact` their standard errors."""
-    endings = ("",) if exact else ("", "_error")
-    return {name + ending: getattr(result, name + ending) for name in names for ending in endings}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array, frozen
-from bayesinsp.core.result import TRUSTED_ERROR, Result
+from bayesinsp.core.result import TRUSTED_ERROR, Result, with_errors
 from bayesinsp.planning.maintenance.measure import Measurement
 from bayesinsp.planning.maintenance.problem import (
     INSPECTIONS,
@@ -123,7 +123,7 @@ class MaintenanceStrategy(Result):
 
     def figures(self, names: tuple[str, ...] = SCALARS) -> dict[str, Any]:
         """Return some estimates by name, each followed by its standard error."""
-        return {key: getattr(self, key) for name in names for key in (name, f"{name}_error")}
+        return with_errors(self, names)
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.result import TRUSTED_ERROR, Result
+from bayesinsp.core.result import TRUSTED_ERROR, Result, with_errors
 from bayesinsp.core.text import counted
 from bayesinsp.integration.estimate import Averager, Estimate
 from bayesinsp.laws.growth.base import CrackLaw
@@ -233,9 +233,8 @@ class FlightRisk(Result):
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd
 
-        endings = ("",) if self.law.draws == 1 else ("", "_error")
-        names = [name + ending for name in FIGURES for ending in endings]
-        return pd.DataFrame({"age": self.ages} | {name: getattr(self, name) for name in names})
+        figures = with_errors(self, FIGURES, exact=self.law.draws == 1)
+        return pd.DataFrame({"age": self.ages} | figures)
 
     def to_xarray(self) -> xr.Dataset:
         """Return each draw's figures. `weight` is the share of the draws that it stands for."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.core.result import TRUSTED_ERROR, Result
+from bayesinsp.core.result import TRUSTED_ERROR, Result, with_errors
 from bayesinsp.planning.system.advice import Advice, timetable
 from bayesinsp.planning.system.judge import TOTALS
 from bayesinsp.planning.system.structure import Structure
@@ -44,8 +44,7 @@ class JudgedPolicy:
     limit_met: bool
 
     def figures(self) -> dict[str, Any]:
-        names = [name + ending for name in TOTALS for ending in ("", "_error")]
-        return {name: getattr(self, name) for name in (*names, "limit_met")}
+        return with_errors(self, TOTALS) | {"limit_met": self.limit_met}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from bayesinsp.baselines.detection import HandbookSizes, fit_trials, stray_misses
 from bayesinsp.core.errors import InputError
-from bayesinsp.core.result import TRUSTED_ERROR
+from bayesinsp.core.result import TRUSTED_ERROR, with_errors
 from bayesinsp.core.text import listed
 from bayesinsp.data import Detections
 from bayesinsp.inference.models.detection import DetectionModel
@@ -28,7 +28,7 @@ from bayesinsp.planning.detection import FIGURES, DetectionSizes, detection_size
 from bayesinsp.reporting.detection import curve_table, detection_chapter
 from bayesinsp.reporting.style import number, percent
 from bayesinsp.study.context import Context, Evidence
-from bayesinsp.study.parts import Outcome, Section, with_errors
+from bayesinsp.study.parts import Outcome, Section
 from bayesinsp.study.tables import FileTable, Positive
 
 _FILE_KEYS = tuple(key for key in FileTable.model_fields if key not in ("failed_value", "as_of"))

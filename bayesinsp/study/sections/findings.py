@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
+from bayesinsp.core.result import with_errors
 from bayesinsp.data import Findings
 from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.inference.fitting import Fit, load_fit
@@ -27,7 +28,7 @@ from bayesinsp.planning.in_service import ServicePlan, service_plan
 from bayesinsp.planning.in_service.surprise import surprise
 from bayesinsp.reporting.findings import Change, cautions, findings_chapter
 from bayesinsp.study.context import Context, Evidence
-from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
+from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.tables import FileTable, Positive, Probability, Table
 
 STANDARD_RELIABILITY = 0.95

@@ -5,12 +5,13 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from bayesinsp.core.result import with_errors
 from bayesinsp.planning.risk import FlightRisk, flight_risk
 from bayesinsp.planning.risk.planner import check_risk_terms
 from bayesinsp.planning.risk.result import FIGURES
 from bayesinsp.reporting.risk import risk_chapter
 from bayesinsp.study.context import Context
-from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
+from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.tables import Positive, Probability
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from bayesinsp.core.errors import InputError
+from bayesinsp.core.result import with_errors
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.planning.schedule import (
     Achievement,
@@ -17,7 +18,7 @@ from bayesinsp.planning.schedule import (
 from bayesinsp.planning.schedule.timetable import Terms
 from bayesinsp.reporting.schedule import schedule_chapter
 from bayesinsp.study.context import Context
-from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
+from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability
 
 ESTIMATES = ("times", "reliability", "expected_inspections", "expected_cost", "improvement_percent")

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesinsp.core.errors import InputError
-from bayesinsp.core.result import TARGET_ERROR
+from bayesinsp.core.result import TARGET_ERROR, with_errors
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.parallel.workers import Lost, share_out, worker_count
 from bayesinsp.planning.system import DetailKind, SystemPlan, system_plan
@@ -22,7 +22,7 @@ from bayesinsp.reporting.style import percent
 from bayesinsp.reporting.system.chapter import cautions, chapter
 from bayesinsp.study.context import Context
 from bayesinsp.study.messages import prefixed, validated
-from bayesinsp.study.parts import Outcome, Section, stacked, with_errors
+from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.sections.detection import DetectionSection
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Table
 
@@ -244,7 +244,7 @@ def _timetable(plan: SystemPlan) -> pd.DataFrame:
 def _results(plan: SystemPlan) -> dict[str, Any]:
     results: dict[str, Any] = {name: one.figures() for name, one in plan.policies.items()}
     results["periodic"]["interval"] = plan.interval
-    results |= with_errors(plan, ["value_of_adapting"], exact=False) | {"trusted": plan.trusted}
+    results |= with_errors(plan, ["value_of_adapting"]) | {"trusted": plan.trusted}
     if (advice := plan.next) is not None:
         kept = {k: v for k, v in vars(advice).items() if k not in ("timetable", "doubts")}
         results["next"] = kept | {"details": advice.details.to_dict("index")}
