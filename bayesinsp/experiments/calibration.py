@@ -25,11 +25,11 @@ from bayesinsp.core.errors import InputError, TrustWarning, check_count
 from bayesinsp.core.result import Result
 from bayesinsp.data import Cracks
 from bayesinsp.experiments.campaigns import sampler_seed, stream
-from bayesinsp.experiments.comparison import REASONS, checked_sampler
-from bayesinsp.experiments.methods import Sampler, failure
+from bayesinsp.experiments.methods import Sampler, count_reason, failure
 from bayesinsp.experiments.replicas import layout, replica
 from bayesinsp.experiments.uniformity import Uniformity
 from bayesinsp.inference.compile.cache import compiled
+from bayesinsp.inference.fitting import check_sampling
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.models.detection import DetectionModel
 from bayesinsp.inference.models.growth.model import GrowthModel
@@ -191,7 +191,8 @@ def calibrate(
     model, like = with_fixed_priors(model, like)
     check_count("replications", replications, least=FEWEST_REPLICATIONS)
     limits.REPLICATIONS.check(replications, "replications", "Ask for fewer.")
-    sampler, processes = checked_sampler(seed, chains, draws), worker_count(workers)
+    check_sampling(seed, chains, draws)
+    sampler, processes = Sampler(chains=chains, draws=draws), worker_count(workers)
     if draws is not None and chains * draws < PLACES:
         raise InputError(f"draws is {draws}, but ranks need {PLACES} over all chains. Take more.")
     key, name = fingerprint(model, like, sampler) if resume else "", f"calibration-{model.kind}"
@@ -309,7 +310,7 @@ def _gathered(trial: _Trial, records: Iterable[tuple[int, Any]], replications: i
     untrusted = redrawn = 0
     for replication, record in records:
         if reason := record.reason if isinstance(record, Lost) else record.get("failure"):
-            reasons[reason if reason in reasons or len(reasons) < REASONS else "other reasons"] += 1
+            count_reason(reasons, reason)
             continue
         for name, rank in record["ranks"].items():
             if name not in ranks:

@@ -24,8 +24,15 @@ from bayesinsp.experiments import campaigns
 from bayesinsp.experiments.campaigns import GrowthCampaign, LifeCampaign, Truth
 from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.experiments.judges import FleetJudge, Judge, MaintenanceJudge, ScheduleJudge
-from bayesinsp.experiments.methods import DRAWS, METHODS, Case, Experiment, Sampler
+from bayesinsp.experiments.methods import (
+    METHODS,
+    Case,
+    Experiment,
+    Sampler,
+    count_reason,
+)
 from bayesinsp.experiments.result import Comparison
+from bayesinsp.inference.fitting import check_sampling
 from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.models.growth.model import GrowthModel
 from bayesinsp.inference.models.lifetime import LifetimeModel
@@ -38,7 +45,6 @@ from bayesinsp.planning.maintenance import MaintenancePlanner
 CAMPAIGNS = limits.Limit(1_000_000, "campaigns over all cases")
 CASES = limits.Limit(1_000, "cases")
 TESTS = limits.Limit(10_000, "tests in a campaign")
-REASONS = 100  # distinct ones kept for each method
 
 
 def compare(
@@ -109,7 +115,8 @@ def compare(
     CASES.check(len(truths) * len(shares) * len(sizes), "truth, tests", "Sweep fewer values.")
     count = len(truths) * len(shares) * len(sizes) * replications
     CAMPAIGNS.check(count, "replications", "Ask for fewer, or sweep fewer values.")
-    sampler, processes = checked_sampler(seed, chains, draws), worker_count(workers)
+    check_sampling(seed, chains, draws)
+    sampler, processes = Sampler(chains=chains, draws=draws), worker_count(workers)
     timed = censoring == "time" and any(shares)
     names = _chosen(methods, planner, minimax, timed, own or {})
     settings = [model, planner, truths, sizes, shares, censoring, detection, minimax, like]
@@ -151,17 +158,6 @@ def compare(
     for doubt in result.doubts:
         warnings.warn(doubt, TrustWarning, stacklevel=2)
     return result
-
-
-def checked_sampler(seed: int | None, chains: int, draws: int | None) -> Sampler:
-    if seed is not None:
-        check_count("seed", seed, least=0)
-    check_count("chains", chains, least=2)
-    limits.CHAINS.check(chains, "chains", "Use fewer.")
-    if draws is not None:
-        check_count("draws", draws, least=10)
-    limits.DRAWS.check(chains * (draws or DRAWS), "draws", "Ask for fewer draws or chains.")
-    return Sampler(chains=chains, draws=draws)
 
 
 def copied_layout(model: Model, like: Any, stresses: Sequence[float] | None) -> Any:
@@ -328,8 +324,7 @@ def _gathered(
         for row, name in enumerate(names):
             outcomes = {"failure": record.reason} if isinstance(record, Lost) else record[name]
             if (reason := outcomes.get("failure")) is not None:
-                listed = reason in reasons[name] or len(reasons[name]) < REASONS
-                reasons[name][reason if listed else "other reasons"] += 1
+                count_reason(reasons[name], reason)
                 absent[name] += bool(outcomes.get("absent"))
                 outcomes = {"failed": True}
             for outcome, value in outcomes.items():

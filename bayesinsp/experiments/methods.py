@@ -1,6 +1,7 @@
 """One campaign: its data, what each method makes of them, and the verdict on each."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from bayesinsp.inference.models.base import Model
 METHODS = ("bayes", "pivotal", "minimax", "plugin", "known")
 DRAWS = 1_000  # per chain, unless the number is given
 RETRY_FACTOR = 4
+REASONS = 100  # distinct ones kept for each method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,3 +115,7 @@ def failure(error: Exception) -> dict[str, Any]:
     """Return the record of a method that gave no plan."""
     reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return {"failure": reason[:400], "absent": isinstance(error, NotApplicableError)}
+
+
+def count_reason(reasons: Counter[str], reason: str) -> None:
+    reasons[reason if reason in reasons or len(reasons) < REASONS else "other reasons"] += 1

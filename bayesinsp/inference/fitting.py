@@ -242,14 +242,10 @@ def fit(
             "Every parameter is known, so there is nothing to fit. Use the law itself."
         )
     seed = secrets.randbelow(2**32) if seed is None else seed
-    check_count("seed", seed, least=0)
-    check_count("chains", chains, least=2)
-    limits.CHAINS.check(chains, "chains", "Use fewer.")
+    check_sampling(seed, chains, draws)
     data = model.coerce(data)
     if draws is None:
         draws = min(model.first_draws, max(1_000, 2_000_000 // max(len(data), 1)))
-    check_count("draws", draws, least=10)
-    limits.DRAWS.check(chains * draws, "draws", "Ask for fewer draws or chains.")
     program = model.program(data)
     compiled(program)
     first = min(draws, _round_length(program, chains))
@@ -280,6 +276,16 @@ def fit(
         category = TrustWarning if message in result.diagnostics.doubts else UserWarning
         warnings.warn(message, category, stacklevel=2)
     return result
+
+
+def check_sampling(seed: int | None, chains: int, draws: int | None) -> None:
+    if seed is not None:
+        check_count("seed", seed, least=0)
+    check_count("chains", chains, least=2)
+    limits.CHAINS.check(chains, "chains", "Use fewer.")
+    if draws is not None:
+        check_count("draws", draws, least=10)
+        limits.DRAWS.check(chains * draws, "draws", "Ask for fewer draws or chains.")
 
 
 def load_fit(path: str | PathLike[str], model: Model | None = None) -> Fit:

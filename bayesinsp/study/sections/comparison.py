@@ -22,7 +22,7 @@ from bayesinsp.study.tables import Count, Positive
 
 PLANS = ("schedule", "fleet", "maintenance")
 
-Share = Annotated[float, Field(ge=0, lt=1)]
+CensoredShare = Annotated[float, Field(ge=0, lt=1)]
 Method = Literal["bayes", "pivotal", "minimax", "plugin", "known"]
 
 
@@ -41,7 +41,7 @@ class ComparisonSection(Section):
     stresses: list[Positive] | None = Field(
         None, description="For an S-N curve, the stresses that share the tests; else the data's."
     )
-    censored_share: Share | list[Share] = Field(
+    censored_share: CensoredShare | list[CensoredShare] = Field(
         0.0, description="The shares of tested units that are still sound when a campaign ends."
     )
     censoring: Literal["failures", "time"] = Field(

@@ -15,9 +15,8 @@ from bayesinsp.reporting.fleet.chapter import Verdicts, fleet_chapter
 from bayesinsp.reporting.style import METHOD_NAMES
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section, stacked
-from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Table
+from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Share, Table
 
-Share = Annotated[float, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(ge=0)]
 
 

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,8 @@ from bayesinsp.study.context import Context
 from bayesinsp.study.messages import prefixed, validated
 from bayesinsp.study.parts import Outcome, Section, stacked
 from bayesinsp.study.sections.detection import DetectionSection
-from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Table
+from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Share, Table
 
-Share = Annotated[float, Field(ge=0, le=1)]
 SHARED_FROM = 6_000  # details times steps; under it, starting workers takes longer than the work
 
 
