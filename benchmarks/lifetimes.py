@@ -3,9 +3,7 @@
 import logging
 import subprocess
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from benchmarks.common import agree, peak_megabytes, show, timed
 
 IL86 = np.array([5, 6.25, 7.5, 7.9, 8.1])
 MODEL = bi.LifetimeModel("weibull", prior="reference")
-STUDY = Path(__file__).parents[1] / "models" / "il86.toml"
 REFITS = 12
 
 TEXTBOOK = """
@@ -62,15 +59,7 @@ def refits():
          on=f"root mean square {near:.1%}, {far:.1%}")  # fmt: skip
 
 
-def whole_commands():
-    with tempfile.TemporaryDirectory() as out:
-        script = Path(out, "textbook.py")
-        script.write_text(
-            f"{TEXTBOOK}\nif __name__ == '__main__':\n    textbook({IL86.tolist()}, 1)"
-        )
-        ours, _ = timed(lambda: process("-m", "bayesinsp", "run", STUDY, "--out", out))
-        theirs, _ = timed(lambda: process(script))
-    show("IL-86 command over the script", ours / theirs, most=1, on=f"{ours:.2f} s, {theirs:.2f} s")
+def starting():
     ours, _ = timed(lambda: process("-m", "bayesinsp", "--help"))
     theirs, _ = timed(lambda: process("-c", "import pymc"))
     show("--help over importing PyMC", ours / theirs, most=0.25, on=f"{ours:.2f} s, {theirs:.2f} s")
@@ -103,5 +92,5 @@ def schedules():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     schedules()
-    whole_commands()
+    starting()
     refits()

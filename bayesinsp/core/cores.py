@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
 from typing import TypeVar
 
 from bayesinsp.core import progress
@@ -23,7 +22,6 @@ def available() -> int:
     return min(_usable(), _most.get() or _usable())
 
 
-@cache
 def _usable() -> int:
     from loky import cpu_count
 

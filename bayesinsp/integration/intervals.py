@@ -75,17 +75,14 @@ class Intervals:
         ends = edges[1:]
         marks = ends if ages is None else np.union1d(ends, ages)
         paths, masses = self.paths(ends, np.union1d(self.mesh.breaks(np.log(ends)), np.log(marks)))
-        masses, passed = masses * self.weights[..., None], []
-        for end, left in zip(ends, follow(paths, 1.0, self.visits(ends)), strict=True):
-            passed.append(np.vecdot(masses, left * (paths.lives > end)).sum(axis=1))
-        masses *= left
+        passed, masses = self.inspected(paths, masses * self.weights[..., None], ends)
         within = np.searchsorted(ends, marks)  # the interval of each mark
         cells, starts = (
             np.searchsorted(marks, paths.lives),
             np.searchsorted(within, range(len(ends))),
         )
         failing = _binned(masses, cells, len(marks))
-        sums = Sums(np.column_stack(passed), np.add.reduceat(failing, starts, axis=1))
+        sums = Sums(passed, np.add.reduceat(failing, starts, axis=1))
         if timed:
             served = _binned(masses * np.minimum(paths.lives, ends[-1]), cells, len(marks))
             served = np.add.reduceat(served, starts, axis=1)
@@ -98,10 +95,19 @@ class Intervals:
         if ages is None:
             return sums
         failing = np.hstack([part.cumsum(axis=1) for part in np.split(failing, starts[1:], axis=1)])
-        entering = np.column_stack([self.weights.sum(axis=1), *passed[:-1]])
+        entering = np.column_stack([self.weights.sum(axis=1), passed[:, :-1]])
         in_service = (entering[:, within] - failing)[:, np.searchsorted(marks, ages)]
-        *_, left = follow(self.failing_at(ages), 1.0, self.visits(ends))
-        return replace(sums, density=self.pooled(left * self.density(ages)), in_service=in_service)
+        densities = self.density(ages) * self.weights[..., None]
+        _, left = self.inspected(self.failing_at(ages), densities, ends)
+        return replace(sums, density=left.sum(axis=1), in_service=in_service)
+
+    def inspected(self, paths: Paths, masses: Array, ends: Array) -> tuple[Array, Array]:
+        """Return the mass in service after each inspection, and that left to fail on each path."""
+        passed = []
+        visits = [(end, self.missed) for end in ends]
+        for end, left in zip(ends, follow(paths, masses, visits), strict=True):
+            passed.append(np.vecdot(left, paths.lives > end).sum(axis=1))
+        return np.column_stack(passed), left
 
     def failed_by(self, ages: Array) -> Array:
         """Return the probability that a unit which is never inspected fails by each age."""
@@ -117,9 +123,6 @@ class Intervals:
             self.weights[:, None]
             @ np.broadcast_to(values, (len(values), self.weights.shape[1], values.shape[2]))
         )[:, 0]
-
-    def visits(self, ages: Array) -> list:
-        return [(age, self.missed) for age in ages]
 
     def missed(self, sizes: Array) -> Array:
         return np.exp(np.maximum(self.detection.log_miss(sizes), NO_CHANCE))

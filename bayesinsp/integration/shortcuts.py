@@ -18,6 +18,7 @@ from bayesinsp.laws.standard import NORMAL
 
 TABLE_POINTS = 160
 TABLE_REACH = 12.0  # the miss probability is tabulated to within exp(-this) of the end of life
+SQUARINGS = 7
 FAR = 1e4  # stands for an infinite pace, so that differences stay numbers
 
 
@@ -85,20 +86,44 @@ class TabulatedIntervals(Intervals):
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
+        """A high root of the miss probability, and its rise to the next point: (points, units).
+
+        Such a root is as straight as the logarithm, and squaring is much quicker than `exp`.
+        """
         places = np.linspace(0, 1, TABLE_POINTS * self.mesh.fineness)
         damages = np.minimum(self._span, 1e300)[..., None] * -np.expm1(-TABLE_REACH * places**2)
-        table = np.maximum(self.detection.log_miss(self.cohort.size_after(damages)), NO_CHANCE)
-        return table, np.diff(table, append=table[..., -1:])
+        logs = np.maximum(self.detection.log_miss(self.cohort.size_after(damages)), NO_CHANCE)
+        roots = np.broadcast_to(np.exp(logs / 2**SQUARINGS), (*self.weights.shape, len(places)))
+        table = roots.reshape(-1, len(places)).T.copy()
+        return table, np.diff(table, axis=0, append=table[-1:])
 
     def missed(self, sizes: Array) -> Array:
+        """Return the miss probability at these shares of life, as (shares, units)."""
         table, slopes = self._table
         depth = -np.log1p(-np.minimum(sizes, 1 - 1e-9))
-        places = np.sqrt(np.minimum(depth / TABLE_REACH, 1.0)) * (table.shape[-1] - 1)
+        places = np.sqrt(np.minimum(depth / TABLE_REACH, 1.0)) * (len(table) - 1)
         index = places.astype(np.intp)
-        logs = slopes.take(index, axis=-1)
-        logs *= places - index
-        logs += table.take(index, axis=-1)
-        return np.exp(logs, out=logs)
+        chances = slopes[index]
+        chances *= (places - index)[:, None]
+        chances += table[index]
+        for _ in range(SQUARINGS):
+            np.square(chances, out=chances)
+        return chances
+
+    def inspected(self, paths: Paths, masses: Array, ends: Array) -> tuple[Array, Array]:
+        """All units have the same lives, so the paths that have ended are dropped in turn."""
+        order = np.argsort(-paths.lives.ravel())
+        lives, left = paths.lives.ravel()[order], masses.reshape(-1, len(order)).T[order]
+        stops = np.broadcast_to(np.isinf(self.cohort.span), self.weights.shape).ravel()
+        at_rest, resting, passed = self.missed(np.ones(1))[0] * stops, 0.0, []
+        counts = [len(lives), *np.searchsorted(-lives, -ends)]
+        for end, before, growing in zip(ends, counts, counts[1:], strict=False):
+            resting = (resting + left[growing:before].sum(axis=0)) * at_rest
+            left[:growing] *= self.missed(end / lives[:growing])
+            passed.append(left[:growing].sum(axis=0) + resting)
+        left *= ~stops
+        pooled = np.reshape(passed, (-1, *self.weights.shape)).sum(axis=2)
+        return pooled.T, left[np.argsort(order)].T.reshape(masses.shape)
 
     def paths(self, ends: Array, log_lives: Array) -> tuple[Paths, Array]:
         with np.errstate(divide="ignore"):
@@ -109,6 +134,4 @@ class TabulatedIntervals(Intervals):
         return self.failing_at(lives), masses
 
     def failing_at(self, ages: Array) -> Paths:
-        never = np.isinf(self.cohort.span)[..., None]
-        lives = np.where(never, np.inf, ages) if never.any() else ages[None, None]
-        return Paths(lives, lambda age: age / ages)
+        return Paths(ages[None, None], lambda age: age / ages)

@@ -76,7 +76,7 @@ def predictive_life(
         check_probability("Each probability", probability)
     hazards = -np.log1p(-np.asarray(probabilities))
     predictive = Predictive.tabulate(law, hazards=hazards)
-    replicates = [replicate.age_at(hazards) for replicate in predictive.jackknife(32)]
+    replicates = [replicate.age_at(hazards) for replicate in predictive.jackknife(64)]
     return PredictiveLife(
         law=law,
         probabilities=frozen(probabilities),

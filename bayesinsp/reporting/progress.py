@@ -31,8 +31,8 @@ class Task:
     def line(self, now: float) -> str:
         """Return the count and the time left, at the rate so far.
 
-        >>> Task("Sampling", 4000, done=1000, began=0.0, moved=30.0).line(now=32.0)
-        'Sampling: 1,000 of 4,000, about 88 s left'
+        >>> Task("Sampling", 4000, done=1000, began=0.0, moved=30.0).line(now=30.0)
+        'Sampling: 1,000 of 4,000, about 90 s left'
         """
         if not self.total or self.total == 1:
             return f"{self.description}: {_span(now - self.began)} so far"

@@ -137,3 +137,13 @@ def test_more_tests_need_a_plan_and_something_to_learn():
     known = {"kind": "lifetime", "known": {"scale": 7, "shape": 4}}
     with pytest.raises(InputError, match="teach nothing"):
         study(FIRST, testing={"extra": [1]}, model=known).run()
+
+
+def test_a_saved_fit_with_a_repair_that_the_study_lacks_is_refused(tmp_path):
+    tables = {"data": {"log_rates": [-8.7, -8.5]}, "model": GROWTH, "schedule": None}
+    tables |= {"detection": {"kind": "threshold", "size": 10}, "sampler": {"draws": 500, "seed": 1}}
+    rows, limit = [("A", 18_000, "clear")], {"reliability": 0.99}
+    repaired = study(rows, findings=limit, repair={"initial_size": 5}, **tables)
+    repaired.run().fit.save(path := tmp_path / "posterior.nc")
+    with pytest.raises(InputError, match=r"repair is .* there and null here"):
+        study(rows, findings=limit, **tables).run(posterior=path)

@@ -316,9 +316,10 @@ class GrowthLaw(CrackLaw):
         if self.form.fracture or self.form.kinetics.further or self._score_names[-1] != "rate":
             return None
         if not self._bins:  # which all the blocks of a law share
-            nodes = self.nodes(46_368, waves=False)
+            one = law.take(slice(1))
+            nodes = one.nodes(46_368, waves=False)
             location, spread = rate.location_and_spread(law)
-            cohort = cast(DamageCohort, law.take(slice(1)).cohort(nodes.scores))
+            cohort = cast(DamageCohort, one.cohort(nodes.scores))
             with np.errstate(divide="ignore"):
                 logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(-600, 600)
             width, weights = max(BIN_SHARE * spread.min(), NARROWEST_BIN), nodes.weights[0] + 1e-300

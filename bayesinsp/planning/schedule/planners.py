@@ -241,7 +241,7 @@ def _schedule(
             "a larger unit."
         )
     replicates = []
-    for curve in predictive.jackknife(32 if name == "reliability" else 16):
+    for curve in predictive.jackknife(64 if name == "reliability" else 16):
         table = policy(curve, terms, timetable)
         moved = np.minimum(table.times(len(times)), terms.end)
         replicates.append(np.append(_figures(curve, table, terms, standard), moved))

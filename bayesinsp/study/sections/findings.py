@@ -209,10 +209,10 @@ def _saved(context: Context) -> Fit | None:
     theirs, ours = (
         {"kind": m.kind, **json.loads(json.dumps(m.to_dict()))} for m in (stated, model)
     )
-    if keys := [key for key in ours if theirs.get(key) != ours[key]]:
+    if keys := [key for key in ours | theirs if theirs.get(key) != ours.get(key)]:
         raise InputError(
             f"{path}: the saved fit does not match the model: {keys[0]} is "
-            f"{json.dumps(theirs.get(keys[0]))} there and {json.dumps(ours[keys[0]])} here. "
+            f"{json.dumps(theirs.get(keys[0]))} there and {json.dumps(ours.get(keys[0]))} here. "
             "Fit again, without --posterior."
         )
     context.check_saved_tests(getattr(saved.data, "tests", saved.data), context.data)
