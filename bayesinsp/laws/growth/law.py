@@ -316,9 +316,9 @@ class GrowthLaw(CrackLaw):
         if self.form.fracture or self.form.kinetics.further or self._score_names[-1] != "rate":
             return None
         if not self._bins:  # which all the blocks of a law share
-            one = law.take(slice(1))
+            one = self.take(slice(1))
             nodes = one.nodes(46_368, waves=False)
-            location, spread = rate.location_and_spread(law)
+            location, spread = rate.location_and_spread(one)[0], rate.location_and_spread(law)[1]
             cohort = cast(DamageCohort, one.cohort(nodes.scores))
             with np.errstate(divide="ignore"):
                 logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(-600, 600)
