@@ -86,3 +86,29 @@ def test_simulated_trials_keep_their_cracks_and_their_blank_sites():
     # Two normal scores with a correlation of a half are both negative a third of the time.
     assert stats.binomtest(both_missed, 2_000, 0.9**2 / 3).pvalue > 0.001
     assert stats.binomtest(int(data.hit[4_000:].sum()), 2_000, 0.1).pvalue > 0.001
+
+
+def agreement_warnings(hits):
+    data = bi.Detections(np.tile(SIZES, 4), hits, crack=np.tile(np.arange(30), 4))
+    return [note for note in bi.DetectionModel().program(data).notes if "counted once" in note]
+
+
+def test_inspectors_who_always_agree_are_warned_of_with_the_bound_of_one_alone():
+    x, rng = np.log(SIZES), np.random.default_rng(0)
+    location = rng.uniform(-2, 3, 400_000)
+    spread = rng.lognormal(np.log(0.3 * x.std()), 1, 400_000)
+    logs = stats.norm.logpdf(location, x.mean(), 5 * x.std())
+    for size, hit in zip(x, HITS, strict=True):
+        logs += special.log_expit((2 * hit - 1) * (size - location) / spread)
+    a90 = np.exp(location + np.log(9) * spread)
+    alone = np.quantile(a90, 0.95, weights=special.softmax(logs), method="inverted_cdf")
+    (note,) = agreement_warnings(np.tile(HITS, 4))
+    assert float(note.split("once it is ")[1].split(":")[0]) == pytest.approx(alone, rel=0.02)
+
+
+def test_one_disagreement_keeps_that_warning_and_independent_trials_draw_none():
+    hits = np.tile(HITS, 4)
+    hits[15] ^= True
+    assert agreement_warnings(hits)
+    noise = np.random.default_rng(1).logistic(size=(10, 120))
+    assert not any(map(agreement_warnings, np.log(np.tile(SIZES, 4) / 1.5) > 0.3 * noise))

@@ -12,6 +12,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
 from bayesinsp.data import Detections, as_detections
+from bayesinsp.inference.models.agreement import agreement_notes
 from bayesinsp.inference.models.base import Model, Observations, Values, noise_name
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.program import Program, Stage
@@ -128,6 +129,7 @@ class DetectionModel(Model):
             numbers[f"{role}_names"] = start[f"{role}_effect_offset"] = np.zeros(index.max() + 1)
             outputs[f"{role}_effect"] = (int(index.max()) + 1,)
         stages, notes = (Stage(f"{_GRAPHS}:{builder}", structure),), trials.warnings()
+        notes += agreement_notes(trials, priors)
         base = Program(stages=stages, data=numbers, start=start, outputs=outputs, notes=notes)
         return sum((prior.slot(name) for name, prior in priors.items()), base)
 
