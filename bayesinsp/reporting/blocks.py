@@ -22,6 +22,10 @@ class Labels:
     time_unit: str = ""
     size_unit: str = ""
 
+    def unit(self, kind: str) -> str:
+        """Return the name of the unit of "time", "size" or "cycles"; of anything else, none."""
+        return {"time": self.time_unit, "size": self.size_unit, "cycles": "cycles"}.get(kind, "")
+
 
 @dataclass(frozen=True)
 class Text:

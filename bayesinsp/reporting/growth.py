@@ -77,10 +77,15 @@ def _differs(model: GrowthModel, tests: Cracks) -> bool:
     return model.setup.specimen is not None or bool(model.form.fracture) or not same
 
 
+def _of_tests(model: GrowthModel, tests: Cracks, labels: Labels) -> Labels:
+    """Return the labels of readings, which may have a clock of their own."""
+    return Labels(labels.unit(model.setup.time_unit(tests)), labels.size_unit)
+
+
 def _readings_blocks(
     model: GrowthModel, fit: Fit, curves: FittedCurves, labels: Labels
 ) -> list[Block]:
-    count = len(curves.log_rates)
+    count, labels = len(curves.log_rates), _of_tests(model, fit.data, labels)
     start, stress = np.exp(np.median(curves.log_starts)), fit.data.stress
     law = model.setup.tested_law(fit.law.thinned(1_000), start, fit.data.stress_of(0))
     shown = f" The first {MOST_SPECIMENS} specimens are shown." if count > MOST_SPECIMENS else ""
@@ -225,6 +230,7 @@ def draw_growth_fit(fit: Fit, axes: Axes, labels: Labels) -> None:
     """Draw a fit's main picture: its readings and curves, or else its fan."""
     model = fit.specification
     if isinstance(model, GrowthModel) and isinstance(fit.data, Cracks):
+        labels = _of_tests(model, fit.data, labels)
         draw_readings(FittedCurves.from_draws(model, fit.data, fit.samples.values), axes, labels)
     else:
         draw_fan(fit.law, axes, labels)

@@ -101,7 +101,7 @@ def _draw_replicates(fit: Fit, seen: Observations, axes: Axes, labels: Labels) -
         low, high = min(low, x[-1, 0]), max(high, x[-1, -1])
         if margin := (high - low) / 20:
             axes.set_xlim(low - margin, high + margin)
-        axes.set_xlabel(style.axis_label(seen.quantity, getattr(labels, f"{seen.unit}_unit", "")))
+        axes.set_xlabel(style.axis_label(seen.quantity, labels.unit(seen.unit)))
         axes.set_ylabel("Cumulative share")
     shown = np.linspace(0, x.shape[1] - 1, min(x.shape[1], MOST_STEPS)).astype(np.intp)
     lines = axes.step(x.T[shown], y.T[shown], where="post", c=style.PALETTE[0], alpha=0.25, lw=0.8)

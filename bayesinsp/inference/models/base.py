@@ -41,7 +41,7 @@ class Observations:
     values: Array
     constants: Mapping[str, Array] = field(default_factory=dict)  # along the same dimension
     quantity: str  # what the values are, for a plot's axis
-    unit: str = ""  # "time" or "size", if they are in the study's unit of that
+    unit: str = ""  # "cycles"; or "time" or "size", if they are in the study's unit of that
     # Of this dimension and any other. A vector in the posterior begins with its dimension's name.
     labels: Mapping[str, Any] = field(default_factory=dict)
 

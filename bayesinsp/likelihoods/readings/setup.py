@@ -133,6 +133,16 @@ class Setup:
         pace = piece.cycles_per_time if piece else 1.0 if load.varying else load.cycles.counts[0]
         return Load(stress_range=stress, cycles_per_time=pace)
 
+    def time_unit(self, tests: Any) -> str:
+        """Return "time" if readings are on the structure's clock, "cycles", or "" if unknown."""
+        load, piece = self.form.load, self.specimen
+        if load is None or (piece is None and (tests.stress is None or not load.varying)):
+            return "time"
+        pace = piece.cycles_per_time if piece else 1.0
+        if not load.varying and pace == load.cycles.counts[0]:
+            return "time"
+        return "cycles" if pace == 1 else ""
+
     def loading(self, tests: Any = None) -> tuple[Array, Cycles]:
         """Return the log of a factor for each specimen, and the cycles that it scales."""
         stresses, scales = (

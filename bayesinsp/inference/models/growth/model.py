@@ -270,13 +270,14 @@ class GrowthModel(Model):
         else:
             columns = {key: getattr(data, key) for key in COLUMNS if getattr(data, key) is not None}
         name = next(iter(columns), "log_rates")
+        unit = name.removeprefix("last_") if isinstance(data, Cracks) else ""
         return Observations(
             name=name,
             dimension="specimen",
             values=columns.pop(name, np.zeros(0)),
             constants=columns,
             quantity=name.replace("_", " ").capitalize(),
-            unit=name.removeprefix("last_") if isinstance(data, Cracks) else "",
+            unit=self.setup.time_unit(data) if unit == "time" else unit,
             labels={"specimen": list(data.specimens)},
         )
 

@@ -170,7 +170,7 @@ class LifetimeModel(Model):
             values=units.lower,
             constants=constants,
             quantity="Last age seen sound",
-            unit="time",
+            unit="cycles" if self.curve else "time",
         )
 
     def log_likelihood(self, values: Values, data: Lifetimes) -> Array:
