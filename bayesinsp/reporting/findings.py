@@ -32,7 +32,7 @@ from bayesinsp.reporting.forecasts import draw_unit
 from bayesinsp.reporting.maintenance.names import short_name
 
 MOST_ROWS, MOST_NAMED, MOST_DRAWN = 15, 5, 5
-BEFORE, AFTER = "Tests alone", "With the findings"
+BEFORE, AFTER = "Before the findings", "With the findings"
 
 
 @dataclass(frozen=True)
@@ -91,12 +91,13 @@ def findings_chapter(
     return Chapter("Units in service", blocks, _headline(leading, labels), assumptions)
 
 
-def cautions(plan: ServicePlan, check: Surprise | None) -> list[str]:
-    """Return what a planner must not overlook."""
+def cautions(plan: ServicePlan, check: Surprise | None, *, tested: bool) -> list[str]:
+    """Return what a planner must not overlook. `tested` tells whether the law rests on tests."""
     lines = list(plan.notes)
     if check is not None and check.contradicts:
+        basis = "the tests" if tested else "the law as stated"
         lines.append(
-            f"The findings contradict the tests: {_contradiction(check)} The model itself is in "
+            f"The findings contradict {basis}: {_contradiction(check)} The model itself is in "
             "doubt, and not only its parameters. Check the records, the loading and the inspection "
             "before relying on this plan."
         )

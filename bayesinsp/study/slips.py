@@ -9,6 +9,7 @@ from bayesinsp.core.errors import InputError
 from bayesinsp.core.text import quoted
 from bayesinsp.data.reading.units import unit_in
 from bayesinsp.likelihoods.readings.rates import log_rates
+from bayesinsp.planning.life import predictive_life
 from bayesinsp.reporting.style import number
 from bayesinsp.study.context import Context
 from bayesinsp.study.overview import Overview, failed_by, service_lives
@@ -77,11 +78,15 @@ def _findings(context: Context, seen: Overview) -> Iterator[str]:
     for tested in list(context.tested.laws.values())[:1] if findings.time.any() else ():
         oldest = float(findings.time.max())
         young = failed_by(tested, 100 * oldest) < 0.5 <= failed_by(tested, 1e12 * oldest)
-        young = young and failed_by(tested, 2 * oldest) < UNLIKELY
+        young = young and failed_by(tested, 10 * oldest) < UNLIKELY
+        # Ages that suit the service life share its unit, and `_times` judges that.
+        young = young and 20 * oldest < (seen.service_life or np.inf)
         if young or failed_by(tested, oldest / 10) > 0.9:
+            few = tested if tested.exact else tested.thinned(400)
+            median = predictive_life(few, [0.5]).ages[0]
             yield (
                 f"The findings reach an age of {number(oldest)}, which is orders of magnitude from "
-                f"the expected life of about {number(tested.typical_life(), 2)}. {SAME}"
+                f"the median life before the findings, about {number(median, 2)}. {SAME}"
             )
     sizes = findings.size[~np.isnan(findings.size)]
     if len(sizes) and seen.detectable_size and sizes.max() < seen.detectable_size / 10:

@@ -147,3 +147,13 @@ def test_a_saved_fit_with_a_repair_that_the_study_lacks_is_refused(tmp_path):
     repaired.run().fit.save(path := tmp_path / "posterior.nc")
     with pytest.raises(InputError, match=r"repair is .* there and null here"):
         study(rows, findings=limit, **tables).run(posterior=path)
+
+
+@pytest.mark.parametrize(
+    ("lives", "basis"), [(LIVES, "the tests"), (None, "the law as stated")], ids=["tests", "none"]
+)
+def test_findings_contradict_tests_only_if_there_are_some(lives, basis):
+    model = {"kind": "lifetime", "known": {"shape": 4}, "priors": {"scale": {"between": [6, 9]}}}
+    tables = {"model": model} | ({} if lives else {"data": None})
+    warnings = study([("A", 0.5, "failed")], **tables).run()["diagnostics"]["warnings"]
+    assert sum(f"contradict {basis}:" in line for line in warnings) == 1

@@ -99,3 +99,18 @@ def test_a_long_dotted_key_is_refused_at_once_but_dots_in_text_are_not_keys(tmp_
     (path := tmp_path / "study.toml").write_text(f'title = "{dots}" # {dots}\n"b". {dots}c = 1\n')
     with pytest.raises(bi.InputError, match=r"line 2: 40,002 parts .* limit of 16"):
         bi.Study.load(path)
+
+
+@pytest.mark.parametrize(("time", "life"), [(8, None), (2, 24)])
+def test_early_findings_are_no_slip_where_lives_scatter_widely(time, life):
+    content = findings(time)
+    # The median is 2,200, and 0.5% have failed by 28.
+    known = {"log_mean": math.log(2_200), "log_sd": 1.7}
+    content["model"] = {"kind": "lifetime", "family": "lognormal", "known": known}
+    content["findings"] |= {"service_life": life} if life else {}
+    assert not any("same units" in line for line in run(content)["diagnostics"]["warnings"])
+
+
+def test_a_slip_in_the_findings_quotes_the_median_life():
+    (line,) = run(findings(4.2))["diagnostics"]["warnings"]
+    assert f"about {round(9000 * math.log(2) ** 0.25, -2):,.0f}." in line

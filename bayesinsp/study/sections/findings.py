@@ -151,6 +151,7 @@ class FindingsSection(Section, FileTable):
         if fit is not None:
             results[method] |= {"reweighted": fit.pareto_k is not None, "pareto_k": fit.pareto_k}
             results[method]["likelihood_error"] = fit.specification.likelihood_error
+        tested = before is not None and len(before.data) > 0
         every = stacked({method: plan.to_frame() for method, plan in plans.items()})
         return Outcome(
             results=results,
@@ -161,7 +162,7 @@ class FindingsSection(Section, FileTable):
             chapters=[
                 findings_chapter(plans, earlier, (before, fit), changes, check, context.labels)
             ],
-            warnings=[*cautions(leading, check), *notes, *_unused(findings, sized)],
+            warnings=[*cautions(leading, check, tested=tested), *notes, *_unused(findings, sized)],
             doubts=[*leading.doubts, *(fit.doubts if fit else ())],
         )
 
