@@ -2,7 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from bayesinsp.laws.growth.law import GrowthLaw
-from bayesinsp.laws.inspection.detection import ThresholdDetection
+from bayesinsp.laws.inspection.detection import ExponentialDetection, ThresholdDetection
 from bayesinsp.planning.maintenance import maintenance_plan
 from bayesinsp.reporting.blocks import Grid, Labels
 from bayesinsp.reporting.dispatch import plot
@@ -63,3 +63,14 @@ def test_the_tree_is_drawn_with_each_outcomes_action():
     axes = plot(planned().tree, Figure().subplots(), size_unit="mm")
     actions = [text.get_text().split(": ")[1] for text in axes.texts if "1.5 mm" in text.get_text()]
     assert actions == ["leave", "repair"]
+
+
+def test_a_strategy_that_does_nothing_costs_exactly_nothing_to_maintain():
+    known = {"initial_size_mean": 0.1, "log_rate_mean": -2.3, "log_rate_sd": 0.3}
+    law = GrowthLaw("exponential", critical_size=25, **known)
+    costs = {"inspection_cost": 1, "repair_cost": 10, "failure_cost": 100}
+    plan = maintenance_plan(
+        law, ExponentialDetection(2), service_life=20, times=[10], seed=1, **costs
+    )
+    idle = plan.uniform("none")
+    assert (idle.maintenance_cost, idle.maintenance_cost_error) == (0, 0)

@@ -18,6 +18,7 @@ from bayesinsp.planning.maintenance.sample import Block
 
 MOST_VALUES = 1_500_000  # of mass held at once
 CHUNK = 30_000  # of those worked on at once, which stay in the processor's cache
+ROUNDING = 1e-13  # two sums of masses that differ by less are the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ def stint(block: Block, start: int, cuts: Array) -> tuple[Array, dict[int, Array
         steps = (start + np.flatnonzero((cuts[:, rows, start:] < NONE).any(axis=(0, 1)))).tolist()
         left, total = details.weight[:, None], np.ones(1)
         for step, left in zip(steps, details.follow(steps, cuts[:, rows]), strict=True):
-            repaired[step + 1][:, rows] = total - (total := np.einsum("gsp->gs", left))
+            taken = total - (total := np.einsum("gsp->gs", left))
+            repaired[step + 1][:, rows] = np.where(np.abs(taken) < ROUNDING, 0.0, taken)
         mass[:, rows] = left
     return mass, repaired
 
