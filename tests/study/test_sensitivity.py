@@ -104,3 +104,20 @@ def test_each_refit_plans_as_its_own_family_must():
     kept, other = student.sf(np.log(results["schedule"]["bayes"]["times"][0])), refits["lognormal"]
     assert other["plan_reliability"] == pytest.approx(kept, abs=4 * other["plan_reliability_error"])
     assert "against exponential, but cannot tell the others apart" in results.describe()
+
+
+@pytest.mark.slow
+def test_a_section_that_is_not_planned_again_is_named():
+    known = {"initial_size": 0.1, "log_rate_sd": 0.25}
+    content = {
+        "data": {"log_rates": [-6.6, -6.3, -6.5, -6.7]},
+        "model": {"kind": "growth", "law": "exponential", "critical_size": 25, "known": known},
+        "detection": {"kind": "exponential", "mean_size": 2},
+        "risk": {"service_life": 2_000, "times": [1_000]},
+        "sampler": {"seed": 1, "draws": 250},
+    }
+    results = bi.Study.from_dict(content).run(sensitivity=True)
+    reason = results["skipped"]["sensitivity"]["risk"]
+    assert "[risk]" in reason
+    assert reason in results["diagnostics"]["warnings"]
+    assert "system" not in results["skipped"]["sensitivity"]

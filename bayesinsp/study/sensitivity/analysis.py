@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
 
 LIFE_DRAWS = 20_000
+NOT_PLANNED = ("risk", "system")
 
 
 def sensitivity(context: Context, outcomes: Mapping[str, Outcome]) -> Outcome:
@@ -37,7 +38,13 @@ def sensitivity(context: Context, outcomes: Mapping[str, Outcome]) -> Outcome:
     tables = {variant.table for variant in variants}
     plans = {name: next(iter(one.plans.values()), None) for name, one in outcomes.items()}
     refits = {STATED: _refit(context, plans, outcomes)}
-    skipped: dict[str, str] = {}
+    skipped = {
+        name: f"--sensitivity does not plan [{name}] again, so it says nothing of how far that "
+        "plan moves. Change the model, and run the study again."
+        for name in NOT_PLANNED
+        if name in outcomes
+    }
+    warnings = list(skipped.values())
     densities = {table: {STATED: _densities(context, table, skipped)} for table in sorted(tables)}
     with progress.task("Refitting under other families and priors", len(variants)) as advance:
         for variant in variants:
@@ -53,6 +60,7 @@ def sensitivity(context: Context, outcomes: Mapping[str, Outcome]) -> Outcome:
     return Outcome(
         results={"refits": results, "verdict": verdict(scores)},
         skipped=skipped,
+        warnings=warnings,
         tables={"sensitivity": pd.json_normalize([{"refit": k} | v for k, v in results.items()])},
         chapters=[sensitivity_chapter(refits, scores, context.labels)],
     )
