@@ -47,14 +47,15 @@ def table(heading: str, path: str, schema: Any, without: Any = None) -> Iterator
     for key, field in fields.items():
         inner = list(dict.fromkeys(tables_in(field.annotation)))
         for number, member in enumerate(inner, 1):
-            if (described := SEEN.setdefault(member, f"{path}.{key}")) == f"{path}.{key}":
+            if member not in SEEN:
+                SEEN.add(member)
                 form = f", form {number}" if len(inner) > 1 else ""
-                name = described.lstrip(".")
+                name = f"{path}.{key}".lstrip(".")
                 filed = ColumnsFile if issubclass(member, ColumnsFile) else None
                 yield from table(f"`[{name}]`{form}", name, member, filed)
 
 
-SEEN: dict[Any, str] = {}
+SEEN: set[Any] = set()
 
 
 def reference() -> str:

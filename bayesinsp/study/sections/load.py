@@ -78,12 +78,14 @@ class LoadTable(Table):
         0.0, description="The coefficient of variation of the stress between units in service."
     )
     threshold: NonNegative = Field(
-        0.0, description="The stress intensity range under which a cycle grows no crack."
+        0.0,
+        description="For a growth model: the stress intensity range under which a cycle grows "
+        "no crack.",
     )
     toughness: Positive | None = Field(
         None,
-        description="The stress intensity at which the part fails: K_max where there are ratios, "
-        "and else the greatest range's.",
+        description="For a growth model: the stress intensity at which the part fails. It is K_max "
+        "where there are ratios, and else the greatest range's.",
     )
 
     @model_validator(mode="after")
