@@ -11,6 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 import bayesinsp as bi
+from bayesinsp.core.result import Result
 from bayesinsp.study.schema import study_schema
 from tools.manual_code import BLOCK, run, script
 from tools.manual_pictures import PICTURES
@@ -121,3 +122,19 @@ def test_every_limit_is_documented():
 def test_the_architecture_page_names_every_package():
     packages = [path.parent.name for path in ROOT.glob("bayesinsp/*/__init__.py")]
     assert [name for name in packages if f"`{name}/`" not in read("docs/architecture.md")] == []
+
+
+def test_the_study_reference_describes_each_table_once():
+    headings = re.findall(r"^## .*", reference(), re.MULTILINE)
+    assert len(headings) == len(set(headings))
+
+
+def test_every_result_that_a_public_function_returns_tells_whether_it_is_trusted():
+    def descendants(kind):
+        return {kind}.union(*map(descendants, kind.__subclasses__()))
+
+    for module in (bi, bi.baselines):
+        for name in module.__all__:
+            getattr(module, name)  # which imports it
+    lacking = {kind.__name__ for kind in descendants(Result) if not hasattr(kind, "trusted")}
+    assert lacking == {"Result", "DecisionTree"}  # a tree is part of a maintenance plan

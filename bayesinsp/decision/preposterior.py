@@ -25,6 +25,7 @@ from bayesinsp.decision.result import ValueOfTests
 from bayesinsp.inference.fitting import Fit
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.base import Domain
+from bayesinsp.laws.growth.base import check_detection
 from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -89,6 +90,8 @@ def value_of_tests(
     if fit.draws < wanted / 1.5:
         fit = fit.grown_for(TARGET_ERROR * np.sqrt(wanted / fit.draws / 1.2)) or fit
     seed = secrets.randbelow(2**32) if seed is None else seed  # so that all stresses share it
+    if detection is not None:
+        check_detection(detection)
     valued = partial(_valued, fit.law, planner, detection, -(-replications // GROUPS), seed)
     if not getattr(model, "curve", None):
         value = valued(experiments[0], counts)

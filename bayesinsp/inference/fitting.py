@@ -82,6 +82,10 @@ class Fit(Result):
         ]
         return diagnose(list(self.chains.values()), vectors, self.divergences, self.notes)
 
+    @property
+    def trusted(self) -> bool:
+        return self.diagnostics.trusted
+
     @cached_property
     def idata(self) -> Any:
         """ArviZ's container of the first round of draws, with the priors and the replicates."""
@@ -116,7 +120,7 @@ class Fit(Result):
 
     def describe(self) -> str:
         checks = self.diagnostics
-        verdict = "trusted" if checks.trusted else "NOT TRUSTED"
+        verdict = "trusted" if self.trusted else "NOT TRUSTED"
         kind = "Posterior" if len(self.data) else "Prior"
         return (
             f"{kind} of {self.specification!r}: {self.draws:,} draws, {verdict} (R-hat "

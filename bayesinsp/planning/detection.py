@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError
-from bayesinsp.core.result import Result
+from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.laws.inspection.detection import DetectionLaw
 
 if TYPE_CHECKING:
@@ -37,6 +37,10 @@ class DetectionSizes(Result):
     @property
     def relative_error(self) -> float:
         return self.a90_95_error / self.a90_95 if 0 < self.a90_95 < np.inf else 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return self.relative_error <= TRUSTED_ERROR
 
     def describe(self) -> str:
         return (
@@ -68,7 +72,7 @@ def detection_sizes(law: DetectionLaw) -> DetectionSizes:
     Parameters
     ----------
     law
-        A detection curve, stated or fitted.
+        A detection curve, stated or fitted. Its false calls and skipped inspections are left out.
 
     Examples
     --------
@@ -80,7 +84,7 @@ def detection_sizes(law: DetectionLaw) -> DetectionSizes:
         raise InputError(
             f"law is a {type(law).__name__}. Give a detection law, such as the .law of its fit."
         )
-    sizes = _per_draw(law)
+    sizes = _per_draw(law := law.curve)
     figures: dict[str, float] = {}
     for name, column, level in zip(FIGURES, (0, 1, 1), (0.5, 0.5, 0.95), strict=True):
         values = sizes[:, column]

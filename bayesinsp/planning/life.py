@@ -11,7 +11,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array, frozen
 from bayesinsp.core.batches import jackknife_error
 from bayesinsp.core.errors import check_probability
-from bayesinsp.core.result import Result
+from bayesinsp.core.result import TRUSTED_ERROR, Result
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.planning.predictive import Predictive
 
@@ -33,6 +33,10 @@ class PredictiveLife(Result):
     def relative_error(self) -> float:
         usable = (self.ages > 0) & np.isfinite(self.ages)
         return float(np.max(self.ages_error[usable] / self.ages[usable], initial=0.0))
+
+    @property
+    def trusted(self) -> bool:
+        return self.relative_error <= TRUSTED_ERROR
 
     def describe(self) -> str:
         return "The predictive life of one new unit."

@@ -6,6 +6,7 @@ from bayesinsp.baselines.minimax.grid import MeansGrid
 from bayesinsp.baselines.minimax.rule import approval_test
 from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.laws.growth.law import GrowthLaw
+from bayesinsp.laws.presets import detection_preset
 from bayesinsp.planning.fleet import FleetPlanner, Rewards, fleet_chain
 from tests.planning.fleet.aircraft import (
     LIFE,
@@ -149,3 +150,9 @@ def test_the_rule_does_not_apply_to_an_unknown_scatter():
 def test_a_posterior_is_not_an_estimate():
     with pytest.raises(InputError, match="plug-in"):
         approval(one_test(10))
+
+
+def test_a_bare_preset_is_refused_with_the_way_to_its_curve():
+    preset = detection_preset("dnv_c210_visual")
+    with pytest.raises(InputError, match=r"detection_preset\(name\)\.known"):
+        approval_test(aircraft(), preset, PLANNER, tests=1, unknown=["log_rate_mean"])

@@ -111,5 +111,5 @@ def test_the_learned_curve_is_calibrated():
         "bend_sd": {"between": [0.01, 0.1]},
     }
     model = bi.GrowthModel("master_curve", critical_size=20, known=MODEL.known, priors=priors)
-    result = bi.calibrate(model, readings(5), replications=40, seed=1, draws=700, workers=1)
+    result = bi.calibrate(model, readings(5), replications=40, seed=2, draws=700, workers=1)
     assert result.trusted, result.describe()

@@ -20,3 +20,8 @@ def test_sizes_and_their_errors_match_the_closed_form_for_a_normal_location():
 
 def test_stated_threshold_is_all_three_sizes_with_no_error():
     assert detection_sizes(ThresholdDetection(2.0)).to_frame().to_numpy().tolist() == [[2, 0]] * 3
+
+
+def test_false_calls_do_not_count_as_detections():
+    curve = DetectionCurve(5, 0.2, size_scale="linear")
+    assert detection_sizes(curve.imperfect(0.8, 0.3)).a90 == pytest.approx(5 + 0.2 * np.log(9))

@@ -29,6 +29,7 @@ from bayesinsp.core.errors import (
 )
 from bayesinsp.core.progress import each, task
 from bayesinsp.core.result import Result
+from bayesinsp.laws.growth.base import check_detection
 from bayesinsp.laws.growth.law import GrowthLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.planning.fleet import FleetPlanner, FleetProgramme
@@ -60,6 +61,11 @@ class ApprovalTest(Result):
     _curves: dict[str, Array] = field(repr=False)  # each (rules, first mean, second mean)
     _means: dict[str, Array] = field(repr=False)
     _lives: Array = field(repr=False)
+
+    @property
+    def trusted(self) -> bool:
+        """False if a worst case may be higher than stated."""
+        return self.inside
 
     def worst(self, rule: str) -> Mapping[str, float]:
         """Return the greatest expected true value of each result under a rule."""
@@ -219,6 +225,7 @@ def _check(
     redesign_below: float | None,
     max_inspections: int | None,
 ) -> None:
+    check_detection(detection)
     if not isinstance(estimate, GrowthLaw) or estimate.draws > 1 or detection.draws > 1:
         raise InputError(
             "The minimax rule starts from one estimate of a growth law and one detection curve. "

@@ -54,6 +54,10 @@ class ServiceFit(Fit):
         return cls(**{field.name: getattr(fit, field.name) for field in fields(Fit)} | changes)
 
     @property
+    def trusted(self) -> bool:
+        return self.diagnostics.trusted and not self.doubts
+
+    @property
     def doubts(self) -> tuple[str, ...]:
         """The reasons, beyond the sampler's diagnostics, not to trust the draws."""
         if (misfit := self.specification.misfit) <= USABLE_EMULATOR:
@@ -288,7 +292,7 @@ def _reweighted(start: Fit, model: ServiceModel, data: ServiceData) -> ServiceFi
         logs = model.findings_log_likelihood(others, data)
         guided.misfit = _misfit(guided, data, model.points(others), logs)
         result = replace(result, specification=guided)
-    return result if result.diagnostics.trusted and not result.doubts else None
+    return result if result.trusted else None
 
 
 def _holds(histories: Histories, earlier: Histories) -> bool:

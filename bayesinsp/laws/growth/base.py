@@ -220,11 +220,7 @@ class CrackLaw(LifeLaw):
         The two are independent, and the one with fewer draws repeats them. But if findings
         informed this law and that curve together, it keeps the draws of the curve that they left.
         """
-        if not isinstance(detection, DetectionLaw):
-            raise InputError(
-                f"detection is a {type(detection).__name__}. Give a detection curve, such as "
-                "ThresholdDetection(size), or the .law of a detection model's fit."
-            )
+        check_detection(detection)
         if detection is self.detection or (self.informed and self.informed == detection.digest()):
             return self
         law = self.with_detection(None)
@@ -260,6 +256,15 @@ class CrackLaw(LifeLaw):
     @property
     def _sizing(self) -> int:
         return max(self.scatter.count, self.waves * (4 if self.scatter.coarse else 64))
+
+
+def check_detection(detection: Any) -> None:
+    if not isinstance(detection, DetectionLaw):
+        raise InputError(
+            f"detection is a {type(detection).__name__}. Give a detection curve, such as "
+            "ThresholdDetection(size), detection_preset(name).known, or the .law of a detection "
+            "model's fit."
+        )
 
 
 def checked_law(law: Any, detection: DetectionLaw, subject: str) -> CrackLaw:

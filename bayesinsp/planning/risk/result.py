@@ -186,6 +186,10 @@ class FlightRisk(Result):
         return self.sampling_doubts + (rough,) * (self.quadrature_error > ROUGH)
 
     @property
+    def trusted(self) -> bool:
+        return not self.doubts
+
+    @property
     def notes(self) -> list[str]:
         return [
             f"Up to {share:.0%} of the risk comes from cracks beyond the end of the table {name}, "

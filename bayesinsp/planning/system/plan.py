@@ -80,7 +80,7 @@ class SystemPlan(Result):
 
     @property
     def trusted(self) -> bool:
-        return self.relative_error <= TRUSTED_ERROR
+        return self.relative_error <= TRUSTED_ERROR and not (self.next and self.next.doubts)
 
     def timetable(self, finds: Any = None) -> Array:
         """Return the adaptive policy's work, as (details, steps); step j is at time j × `step`.

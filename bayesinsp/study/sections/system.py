@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesinsp.core.errors import InputError
-from bayesinsp.core.result import TARGET_ERROR, with_errors
+from bayesinsp.core.result import TARGET_ERROR, TRUSTED_ERROR, with_errors
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.parallel.workers import Lost, share_out, worker_count
 from bayesinsp.planning.system import DetailKind, SystemPlan, system_plan
@@ -186,7 +186,7 @@ class SystemSection(Section):
         }
         doubts = (
             []
-            if leading.trusted
+            if leading.relative_error <= TRUSTED_ERROR
             else [f"its cost has an error of {percent(min(leading.relative_error, 1))}"]
         )
         if leading.next is not None:
