@@ -1,7 +1,5 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
-import atexit
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -12,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesinsp._version import __version__
+from bayesinsp.core import process
 from bayesinsp.core.errors import InputError, check_choice
 from bayesinsp.core.text import printable
 
@@ -280,8 +279,7 @@ def _session() -> Iterator[None]:
 
 def main() -> None:
     os.environ["MPLBACKEND"] = "Agg"
-    gc.set_threshold(200_000, 2, 2)  # the libraries' imports make many objects, and no garbage
-    atexit.register(gc.freeze)  # nor is it worth collecting as the process ends
+    process.tune()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack some characters
             stream.reconfigure(errors="backslashreplace")

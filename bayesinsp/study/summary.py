@@ -13,7 +13,7 @@ from bayesinsp.study.context import Context
 from bayesinsp.study.influence import Influence
 from bayesinsp.study.parts import Outcome, stacked
 
-LIFE_DRAWS, LIFE_VALUES = 200_000, 4_000_000
+LIFE_DRAWS, LIFE_VALUES = 200_000, 1_000_000
 FEW_TESTS = 20
 
 

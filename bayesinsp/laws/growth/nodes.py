@@ -48,6 +48,18 @@ class Nodes:
     weights: Array
 
     @classmethod
+    def joined(cls, parts: Sequence[tuple[int, Nodes]]) -> Nodes:
+        """Return a row for each draw, from the nodes of blocks of so many draws."""
+        scores = [
+            np.broadcast_to(p.scores, (len(p.scores), n, p.scores.shape[2])) for n, p in parts
+        ]
+        weights = [np.broadcast_to(p.weights, (n, p.weights.shape[1])) for n, p in parts]
+        return cls(np.hstack(scores), np.vstack(weights))
+
+    def of(self, draws: slice) -> Nodes:
+        return Nodes(self.scores[:, draws], self.weights[draws]) if len(self.weights) > 1 else self
+
+    @classmethod
     def spread(
         cls, shifts: Array, count: int, settle: Settle, stepped: int | None, minor: int = 0
     ) -> Nodes:

@@ -284,7 +284,8 @@ class FleetChain(Result):
     def _values(self, name: str) -> Array:
         check_choice("figure", name, CRITERIA)
         if name not in self._plain:
-            self._plain[name] = self._selection.ensemble.criteria([self._edges], also=[name])[name]
+            ensemble, edges = self._selection.ensemble, [self._edges]
+            self._plain[name] = ensemble.criteria(edges, self.rewards, [name], keep=True)[name]
         return self._plain[name][:, 0]
 
     def _mean(self, figure: str) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
 import numpy as np
@@ -13,10 +13,13 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.integration.intervals import Intervals, Mesh, Sums
 from bayesinsp.integration.shortcuts import TABLE_POINTS, fastest
 from bayesinsp.laws.growth.base import CrackLaw
+from bayesinsp.laws.growth.nodes import Nodes
 from bayesinsp.planning.fleet.criteria import Rewards, criteria, hazard_ages
 
 KEPT_VALUES = 4_000_000  # the most that an ensemble keeps from one programme to the next
+FEW_MARKS = 150  # inspections and ages, up to which blocks are large, since threads gain by that
 NO_MESH = Mesh(1.0, 1.0)
+Key = tuple[bytes, Rewards | None]  # a programme's edges, and what it earns
 Kinds = list[list[Intervals]]  # the parts of a lattice of new units, and of any repaired ones
 
 
@@ -29,80 +32,102 @@ class Ensemble:
     mesh: Mesh | None  # None for a threshold, which needs no quadrature over the pace
     shifted: bool = False  # gives each draw its own lattice, so that their errors average out
     ages: int = 48  # at which the peak of the hazard is looked for
+    _known: dict[Key, dict[str, Array]] = field(default_factory=dict, init=False)
+    _kept: dict[int, list[tuple[slice, Kinds]]] = field(default_factory=dict, init=False)
 
     def criteria(
         self,
         programmes: Sequence[Array],
         rewards: Rewards | None = None,
         also: Collection[str] = (),
+        *,
+        keep: bool = False,
     ) -> dict[str, Array]:
         """Return each criterion as (draws, programmes); a programme is its intervals' edges.
 
         The peak hazard and the served failure rate are dearer, and come only if `also` has them.
+        Calls with `keep` share what they have worked out.
         """
         peaks, timed = "peak_hazard" in also, "served_failure_rate" in also
-        ages = [hazard_ages(edges, self.ages) if peaks else None for edges in programmes]
-        values: dict[str, Array] = {}
+        keys = [(edges.tobytes(), rewards) for edges in programmes]
+        known = self._known if keep else {}
+        new = {
+            key: edges
+            for key, edges in zip(keys, programmes, strict=True)
+            if key not in known or not known[key].keys() >= {*also}
+        }
+        ages = {key: hazard_ages(edges, self.ages) if peaks else None for key, edges in new.items()}
 
-        def judged(job: tuple[slice, Kinds, int]) -> tuple[slice, int, dict[str, Array]]:
-            rows, block, column = job
-            edges = programmes[column]
-            return rows, column, criteria(_sums(block, edges, ages[column], timed), edges, rewards)
+        def judged(job: tuple[Kinds, Key]) -> tuple[Key, dict[str, Array]]:
+            block, key = job
+            return key, criteria(_sums(block, new[key], ages[key], timed), new[key], rewards)
 
-        jobs = ((*block, column) for block in self._blocks() for column in range(len(programmes)))
-        count = -(-self.law.draws // self._step) * len(programmes)
-        large = count > 2 and self.law.draws * self.units >= self._most // 2
-        with progress.task("Following the units", count) as advance:
-            for rows, column, found in (cores.mapped if large else map)(judged, jobs):
-                for name, value in found.items():
-                    if name not in values:
-                        values[name] = np.empty((self.law.draws, len(programmes)))
-                    values[name][rows, column] = value
-                advance(1)
-        return values
+        found: dict[Key, dict[str, list[Array]]] = {key: {} for key in new}
+        if new:
+            most = self._most(max(map(len, new.values())) + peaks * self.ages)
+            jobs = ((block, key) for _, block in self._blocks(most) for key in new)
+            count = len(range(0, self.law.draws, max(1, most // self.units))) * len(new)
+            large = count > 2 and self.law.draws * self.units >= most // 2
+            with progress.task("Following the units", count) as advance:
+                for key, values in (cores.mapped if large else map)(judged, jobs):
+                    for name, value in values.items():
+                        found[key].setdefault(name, []).append(value)
+                    advance(1)
+        for key, parts in found.items():
+            known[key] = {k: np.concatenate(v) for k, v in parts.items()} | known.get(key, {})
+        names = [name for name in known[keys[0]] if all(name in known[key] for key in keys)]
+        return {name: np.column_stack([known[key][name] for key in keys]) for name in names}
 
     def sums(self, edges: Array, ages: Array | None) -> Sums:
         """Return all the sums of one programme."""
-        blocks = (block for _, block in self._blocks())
+        most = self._most(len(edges) + (0 if ages is None else len(ages)))
+        blocks = (block for _, block in self._blocks(most))
         parts = list(cores.mapped(lambda block: vars(_sums(block, edges, ages, True)), blocks))
         held = [name for name, values in parts[0].items() if values is not None]
         return Sums(**{name: np.vstack([part[name] for part in parts]) for name in held})
 
     def uninspected(self, ages: Array, weights: Array) -> Array:
         """Return the mean probability that a unit which is never inspected fails by each age."""
-        parts = (
-            weights[rows] @ p.failed_by(ages) for rows, (new, *_) in self._blocks() for p in new
-        )
+        blocks = self._blocks(self._most(len(ages)))
+        parts = (weights[rows] @ p.failed_by(ages) for rows, (new, *_) in blocks for p in new)
         return sum(parts, np.zeros(len(ages)))
 
-    def _blocks(self) -> Iterator[tuple[slice, Kinds]]:
+    def _most(self, marks: int) -> int:
+        """Return the draws times the units of a block, for so many inspections and ages."""
+        if self.mesh is None:
+            return 2048
+        return max(32, (1024 if marks <= FEW_MARKS else 256) // self.mesh.fineness)
+
+    def _blocks(self, most: int) -> Iterator[tuple[slice, Kinds]]:
         width = 8 if self.mesh is None else 2 * TABLE_POINTS * self.mesh.fineness
-        small = self.law.draws * (self.units * width + self.law.overhead) <= KEPT_VALUES
-        return iter(self._kept) if small else self._build()
+        if self.law.draws * (self.units * width + self.law.overhead) > KEPT_VALUES:
+            return self._build(most)
+        if most not in self._kept:
+            self._kept.clear()
+            self._kept[most] = list(self._build(most))
+        return iter(self._kept[most])
+
+    def _build(self, most: int) -> Iterator[tuple[slice, Kinds]]:
+        step = max(1, most // self.units)
+        for rows in (slice(start, start + step) for start in range(0, self.law.draws, step)):
+            kinds = [(law.take(rows), nodes.of(rows)) for law, nodes in self._nodes]
+            yield rows, [self._lattice(*kind, most) for kind in kinds]
 
     @cached_property
-    def _kept(self) -> list[tuple[slice, Kinds]]:
-        return list(self._build())
+    def _nodes(self) -> list[tuple[CrackLaw, Nodes]]:
+        """The lattices of new units, and of any repaired ones."""
+        rng, kinds = np.random.default_rng(0) if self.shifted else None, []
+        for law in dict.fromkeys([self.law, self.law.repaired]):
+            if law.dimensions > 1 and (self.shifted or law.scatter.stepped is not None):
+                parts = (part for _, part in law.blocks(8 * self.units + law.overhead))
+                nodes = Nodes.joined([(part.draws, part.nodes(self.units, rng)) for part in parts])
+            else:
+                nodes = law.nodes(self.units)
+            kinds.append((law, nodes))
+        return kinds
 
-    @property
-    def _most(self) -> int:
-        """The draws times the units of a block."""
-        return 2048 if self.mesh is None else max(32, 256 // self.mesh.fineness)
-
-    @property
-    def _step(self) -> int:
-        return max(1, self._most // self.units)
-
-    def _build(self) -> Iterator[tuple[slice, Kinds]]:
-        most, step, rng = self._most, self._step, np.random.default_rng(0)
-        laws = dict.fromkeys([self.law, self.law.repaired])
-        for start in range(0, self.law.draws, step):
-            rows = slice(start, start + step)
-            yield rows, [self._lattice(law.take(rows), most, rng) for law in laws]
-
-    def _lattice(self, law: CrackLaw, most: int, rng: np.random.Generator) -> list[Intervals]:
+    def _lattice(self, law: CrackLaw, nodes: Nodes, most: int) -> list[Intervals]:
         assert law.detection is not None
-        nodes = law.nodes(self.units, rng if self.shifted else None)
         weights = np.broadcast_to(nodes.weights, (law.draws, nodes.weights.shape[1]))
         parts = [slice(unit, unit + most) for unit in range(0, weights.shape[1], most)]
         cohorts = [(law.cohort(nodes.scores[..., part]), weights[:, part]) for part in parts]

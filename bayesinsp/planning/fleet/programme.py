@@ -140,7 +140,7 @@ class FleetProgramme(FleetChain):
                 if not counts:
                     continue
                 programmes = [search.edges(count) for count in counts]
-                values = selection.ensemble.criteria(programmes, self.rewards, CRITERIA)
+                values = selection.ensemble.criteria(programmes, self.rewards, CRITERIA, keep=True)
                 average, columns = selection.average, dict[str, Array]()
                 for name in CRITERIA:
                     estimate, (lower, upper) = (

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.planning.fleet import spacing
+from bayesinsp.planning.fleet.criteria import CRITERIA
 from bayesinsp.planning.fleet.selection import (
     JUDGING,
     LISTING,
@@ -163,7 +164,10 @@ class Search:
 
     def _criteria(self, selection: Selection, counts: list[int]) -> dict[str, Array]:
         programmes = [self.edges(count) for count in counts]
-        return selection.ensemble.criteria(programmes, self.planner.rewards, [self.criterion])
+        ensemble, also = selection.ensemble, [self.criterion]
+        if selection is self.small and ensemble.mesh and ensemble.law.draws * ensemble.units > 500:
+            also = list(CRITERIA)  # they add little here, and the table of counts then has them
+        return ensemble.criteria(programmes, self.planner.rewards, also, keep=True)
 
     def _scan(self, counts: list[int] | range, name: str) -> Array:
         if new := [count for count in counts if count not in self._scanned]:

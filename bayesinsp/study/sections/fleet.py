@@ -184,6 +184,7 @@ class FleetSection(Section):
 
 
 def _results(plan: FleetProgramme) -> dict[str, Any]:
+    counts = plan.by_inspections  # first, since it works out every result in one pass
     values: dict[str, Any] = {}
     for name in CRITERIA:
         estimate = plan.estimate(name)
@@ -193,7 +194,7 @@ def _results(plan: FleetProgramme) -> dict[str, Any]:
         values["exceedance_probability"] = plan.exceedance_probability
         values["exceedance_probability_error"] = plan.exceedance_probability_error
     kept = list(values) if plan.uncertain else list(CRITERIA)
-    table = plan.by_inspections[kept].to_dict("index")
+    table = counts[kept].to_dict("index")
     return {
         "inspections": plan.inspections,
         "times": list(plan.times),
