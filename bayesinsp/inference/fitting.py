@@ -190,7 +190,8 @@ class Fit(Result):
         """Return the posterior as weighted draws, many of which lie far out in its tails.
 
         Give it to any planner in place of `law` when a small risk has a large Monte Carlo error.
-        It is an importance sample on the model's own log density.
+        It is an importance sample on the model's own log density: on lattices if the model has
+        at most five free parameters, and else on the sampler's draws, moved outwards.
 
         Parameters
         ----------

@@ -108,7 +108,7 @@ class Schedule(Result):
         else:
             ages = self.times[[0, -1]] if len(self.times) else [terms.horizon or 1.0]
             predictive = Predictive.tabulate(law, terms.fleet_size, ages=ages)
-        curves = [predictive, *predictive.jackknife(16)]
+        curves = [predictive, *predictive.jackknife(32)]
         reliability, *others = (_interval_reliability(curve, self.times) for curve in curves)
         inspections = cost = cost_error = None
         if costed:
