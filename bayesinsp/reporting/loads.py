@@ -120,6 +120,7 @@ def draw_rates(law: GrowthLaw, tests: GrowthRates | None, axes: Axes, labels: La
         logs = np.quantile(logs, [0.05, 0.5, 0.95], axis=0)
     else:
         logs = log_rates(form, _medians(law), np.log(delta_k), np.array([[-1.645], [0], [1.645]]))
+    logs = np.where(delta_k < form.load.threshold, np.nan, logs)
     axes.axvspan(served.min(), served.max(), color=GREY, alpha=0.08, linewidth=0)
     if tests is not None:
         rows = slice(None, None, -(-len(tests) // MOST_POINTS))
@@ -133,4 +134,4 @@ def draw_rates(law: GrowthLaw, tests: GrowthRates | None, axes: Axes, labels: La
     axes.set(xscale="log", yscale="log", xlabel="Stress intensity range, ΔK")
     axes.set_ylabel(style.axis_label("da/dN", labels.size_unit and f"{labels.size_unit}/cycle"))
     layout.log_ticks(axes.xaxis)
-    axes.legend(frameon=False, loc="upper left")
+    axes.legend(frameon=False, loc="lower right")

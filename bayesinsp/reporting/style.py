@@ -64,9 +64,9 @@ def with_error(value: float | None, error: float | None, digits: int = 3) -> str
     >>> with_error(70_712.0, 23.0), with_error(23.573, 0.035, 4), with_error(0.5, 0.0)
     ('70,710 ± 20', '23.57 ± 0.04', '0.500')
     """
-    if not error:
+    if not error or (value and not math.isfinite(value)):
         return number(value, digits)
-    if not value or not math.isfinite(value) or not math.isfinite(error):
+    if not value or not math.isfinite(error):
         return f"{number(value, digits)} ± {number(error, 2)}"
     gap = math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
     shown = min(max(digits, gap + 1), digits + 2)

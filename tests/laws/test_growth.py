@@ -205,3 +205,13 @@ def test_merged_nodes_give_the_survival_of_all_the_nodes(threshold):
     assert law.width < 1_000
     assert wanted.min() < 1e-9
     assert -np.expm1(law.log_survival(ages)) == pytest.approx(wanted, rel=2e-3, abs=1e-13)
+
+
+def test_a_life_that_most_cracks_never_reach_is_infinite():
+    load = bi.Load(stress_range=21, stress_cov=0.15, threshold=20, cycles_per_time=5e6)
+    keys = {"exponent": 3, "log10_c_mean": -12.7, "log10_c_sd": 0.11, "initial_size_mean": 0.15}
+    law = bi.GrowthLaw("paris", critical_size=25, geometry=1.12, load=load, **keys)
+    lives = law.sample(40_000, np.random.default_rng(0))
+    early, median = bi.predictive_life(law, [0.1, 0.5]).ages
+    assert np.mean(lives <= early) == pytest.approx(0.1, abs=4 * math.sqrt(0.09 / 40_000))
+    assert median == np.median(lives) == np.inf

@@ -28,6 +28,7 @@ from bayesinsp.laws.growth.summed import Summed, intensity_grid, log_growth
 from bayesinsp.laws.growth.wander import WANDER, WAVES
 from bayesinsp.laws.loads import Load
 
+NEVER = 600  # stands for the log life of a crack that never fails, so that it has a bin
 BIN_SHARE, NARROWEST_BIN = 0.2, 0.004  # of the rate's spread; and in ln(life)
 
 
@@ -299,7 +300,7 @@ class GrowthLaw(CrackLaw):
         logs, weights = merged
         location = self.form.rate_scatter.location_and_spread(self)[0]
         cohort = replace(cast(DamageCohort, self.cohort()), rate_location=location)
-        cohort.__dict__["span"] = np.exp(logs)[None]
+        cohort.__dict__["span"] = np.where(logs > NEVER - 1, np.inf, np.exp(logs))[None]
         return cohort, weights[None]
 
     def _merged(self) -> tuple[Array, Array] | None:
@@ -321,7 +322,9 @@ class GrowthLaw(CrackLaw):
             location, spread = rate.location_and_spread(one)[0], rate.location_and_spread(law)[1]
             cohort = cast(DamageCohort, one.cohort(nodes.scores))
             with np.errstate(divide="ignore"):
-                logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(-600, 600)
+                logs = (np.log(cohort.span) - cohort.rate_location + location[0])[0].clip(
+                    -NEVER, NEVER
+                )
             width, weights = max(BIN_SHARE * spread.min(), NARROWEST_BIN), nodes.weights[0] + 1e-300
             bins = np.unique(logs // width, return_inverse=True)[1]
             totals = np.bincount(bins, weights)
