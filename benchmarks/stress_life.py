@@ -75,7 +75,7 @@ def main(tests):
         on=f"{basquin:.2g} s",
     )
     show("A random limit, over Basquin", random / basquin, most=20, on=f"{random:.2g} s")
-    small, large = (sampling(BASQUIN, simulated(count), 2) for count in (500, 5_000))
+    small, large = (sampling(BASQUIN, simulated(count), 4) for count in (500, 5_000))
     show("Ten times the tests, from 500", large / small, most=10, on=f"{large:.2g} s")
     code = "from benchmarks.stress_life import *; sampling(BASQUIN, simulated(5_000), 1)"
     show("Their peak memory in MB", peak_megabytes(code), most=1_000)

@@ -5,6 +5,7 @@ Names of studies in `models/` or `benchmarks/studies/` may be the arguments.
 
 import compileall
 import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -21,9 +22,13 @@ STUDIES = EXAMPLES | {path.stem: path for path in ROOT.glob("benchmarks/studies/
 
 
 def command(name, out, repeats=2):
-    """The first of two runs fills the cache."""
-    arguments = "-m", "bayesinsp", "run", STUDIES[name], "--out", out / name
-    return timed(lambda: process(*arguments), repeats)[0]
+    """The first of two runs fills the cache. Each starts afresh, or a comparison would resume."""
+
+    def run():
+        shutil.rmtree(out / name, ignore_errors=True)
+        process("-m", "bayesinsp", "run", STUDIES[name], "--out", out / name)
+
+    return timed(run, repeats)[0]
 
 
 def beside_the_script(out, il86):
