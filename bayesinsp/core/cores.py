@@ -19,13 +19,9 @@ _most: ContextVar[int | None] = ContextVar("most_cores", default=None)
 
 def available() -> int:
     """Return the cores that affinity, a container's quota and `limited` all allow."""
-    return min(_usable(), _most.get() or _usable())
-
-
-def _usable() -> int:
     from loky import cpu_count
 
-    return cpu_count()
+    return min(usable := cpu_count(), _most.get() or usable)
 
 
 def mapped(work: Callable[[Item], Found], items: Iterable[Item]) -> Iterator[Found]:

@@ -10,7 +10,7 @@ from tests.planning.fleet.aircraft import LIFE, THRESHOLD, one_test
 
 @pytest.fixture(autouse=True)
 def _two_cores(monkeypatch):
-    monkeypatch.setattr(cores, "_usable", lambda: 2)
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
 
 
 def test_results_keep_their_order_when_a_later_item_ends_first():

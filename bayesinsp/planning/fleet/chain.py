@@ -283,10 +283,10 @@ class FleetChain(Result):
 
     def _values(self, name: str) -> Array:
         check_choice("figure", name, CRITERIA)
-        if name not in self._plain:
-            ensemble, edges = self._selection.ensemble, [self._edges]
-            self._plain[name] = ensemble.criteria(edges, self.rewards, [name], keep=True)[name]
-        return self._plain[name][:, 0]
+        if name not in (values := self._plain):
+            ensemble = self._selection.ensemble
+            values = ensemble.criteria([self._edges], self.rewards, [name], keep=True)
+        return values[name][:, 0]
 
     def _mean(self, figure: str) -> float:
         return float(self._weights @ self._values(figure))

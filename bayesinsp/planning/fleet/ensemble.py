@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -82,9 +82,8 @@ class Ensemble:
         """Return all the sums of one programme."""
         most = self._most(len(edges) + (0 if ages is None else len(ages)))
         blocks = (block for _, block in self._blocks(most))
-        parts = list(cores.mapped(lambda block: vars(_sums(block, edges, ages, True)), blocks))
-        held = [name for name, values in parts[0].items() if values is not None]
-        return Sums(**{name: np.vstack([part[name] for part in parts]) for name in held})
+        parts = cores.mapped(lambda block: _sums(block, edges, ages, True), blocks)
+        return _joined(list(parts), np.vstack)
 
     def uninspected(self, ages: Array, weights: Array) -> Array:
         """Return the mean probability that a unit which is never inspected fails by each age."""
@@ -139,13 +138,18 @@ def _sums(block: Kinds, edges: Array, ages: Array | None, timed: bool) -> Sums:
 
     If a find is repaired to a flaw of its own, that unit is new or repaired, in their long-run mix.
     """
-    kinds = []
-    for lattice in block:
-        parts = [vars(part.sums(edges, ages, timed=timed)) for part in lattice]
-        held = [name for name, values in parts[0].items() if values is not None]
-        kinds.append({name: reduce(np.add, [part[name] for part in parts]) for name in held})
+    kinds = [
+        _joined([part.sums(edges, ages, timed=timed) for part in lattice], partial(reduce, np.add))
+        for lattice in block
+    ]
     if len(kinds) == 1:
-        return Sums(**kinds[0])
-    first, again = (Sums(**kind).found.sum(axis=1, keepdims=True) for kind in kinds)
+        return kinds[0]
+    first, again = (kind.found.sum(axis=1, keepdims=True) for kind in kinds)
     share = first / np.maximum(1 + first - again, 1e-300)
-    return Sums(**{name: (1 - share) * kinds[0][name] + share * kinds[1][name] for name in held})
+    return _joined(kinds, lambda both: (1 - share) * both[0] + share * both[1])
+
+
+def _joined(parts: Sequence[Sums], join: Callable[[list[Array]], Array]) -> Sums:
+    """Join the parts' values of each sum that they hold."""
+    held = (name for name, values in vars(parts[0]).items() if values is not None)
+    return Sums(**{name: join([getattr(part, name) for part in parts]) for name in held})

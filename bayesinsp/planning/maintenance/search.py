@@ -133,8 +133,8 @@ class LocalSearch:
             *range(1, min(allowed, DETECTING)),
             *(c[0] for c in self._ranked(uniform, prices)[:1]),
         ]
-        for rule, place in progress.each("Starting the search", list(product(rules, range(3)))):
-            for start in self._ranked(_spread(rule, count), prices)[place : place + 1]:
+        for rule in progress.each("Starting the search", rules):
+            for start in self._ranked(_spread(rule, count), prices)[:3]:
                 self._descend(start, prices, allowed)
         best = None
         for _ in range(8):
