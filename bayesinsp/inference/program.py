@@ -38,6 +38,7 @@ class Program:
     outputs: Mapping[str, tuple[int, ...]]
     notes: tuple[str, ...] = ()  # warnings for the user, found while preparing the data
     # Independent programs that are sampled in its place, by the prefix that their outputs take.
+    # One of them holds: the `family`, whose log odds are the `log_marginals` in the data.
     parts: Mapping[str, Program] = field(default_factory=dict)
 
     def arrays(self) -> dict[str, NDArray[Any]]:

@@ -32,13 +32,15 @@ Weighted = tuple[dict[str, Array], Array]
 
 
 def has_few(program: Program) -> bool:
-    return program.origin().size <= FEW
+    return all(part.origin().size <= FEW for part in [*program.parts.values()] or [program])
 
 
 def widened(program: Program, *, draws: int, **settings: Any) -> Weighted:
     """Return the scalar outputs, in runs that are independent, and their log weights."""
-    if program.parts or (code := compiled(program).code) is None:
-        raise NotApplicableError("Draws in the tails need one compiled model, which this is not.")
+    if program.parts:
+        return _of_each_part(program, draws=-(-draws // len(program.parts)), **settings)
+    if (code := compiled(program).code) is None:
+        raise NotApplicableError("Draws in the tails need a compiled model, which this is not.")
     call = Call(code, program)
     if has_few(program):
         pilot = positions(call, program, draws=PILOT_DRAWS, **settings)
@@ -47,6 +49,21 @@ def widened(program: Program, *, draws: int, **settings: Any) -> Weighted:
         if 1 / np.sum(special.softmax(logs) ** 2) > LEAST_EFFICIENCY * len(logs):
             return _outputs(call, program, points), logs
     return _moved_outwards(call, program, positions(call, program, draws=draws, **settings))
+
+
+def _of_each_part(program: Program, **settings: Any) -> Weighted:
+    """Return each family's draws in turn. Beside them stand plain draws of the other families."""
+    found = [widened(part, **settings) for part in program.parts.values()]
+    shares, rng = [special.softmax(logs) for _, logs in found], np.random.default_rng(0)
+    family = np.repeat(np.arange(len(found)), [len(own) for own in shares])
+    order = np.argsort(np.concatenate([np.arange(len(s)) / len(s) for s in shares]), kind="stable")
+    values: dict[str, Array] = {"family": family[order]}
+    for at, (prefix, (outputs, _)) in enumerate(zip(program.parts, found, strict=True)):
+        rows = rng.choice(len(shares[at]), len(family), p=shares[at])
+        rows[family == at] = np.arange(len(shares[at]))
+        values |= {prefix + name: drawn[rows[order]] for name, drawn in outputs.items()}
+    odds = np.asarray(program.data["log_marginals"])[family]
+    return values, (odds + np.concatenate([special.log_softmax(logs) for _, logs in found]))[order]
 
 
 def _on_lattices(

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array, blocks
-from bayesinsp.laws.base import Law
+from bayesinsp.core.batches import batch_edges
+from bayesinsp.laws.base import Law, LifeLaw
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.growth.nodes import Nodes
 
@@ -56,7 +57,7 @@ class Ranking:
     their true risks, to which it is then bent.
     """
 
-    law: CrackLaw
+    law: LifeLaw
     ages: Array
     pilot: tuple[Strata, Array, Array] | None = None
 
@@ -69,13 +70,33 @@ class Ranking:
         law = self.law
         if law.draws <= most:
             return Strata.whole(law)
-        order, passed, middles = self._order
+        order, passed, importance = self._order
+        middles = (np.cumsum(importance) - importance / 2) / importance.sum()
         slots = np.minimum((middles * most).astype(np.intp), most - 1)
         starts = np.flatnonzero(np.diff(slots, prepend=-1))
         ends, before = np.append(starts[1:], law.draws) - 1, np.append(0.0, passed[starts[1:] - 1])
         chosen = np.searchsorted(passed, (before + passed[ends]) / 2).clip(starts, ends)
         slots[order] = np.repeat(np.arange(len(starts)), ends - starts + 1)
         return Strata.of(law, order[chosen], slots)
+
+    def standing(self, most: float, runs: int) -> Any:
+        """Return a law of about `most` weighted draws, for a planner that has no `Averager`.
+
+        Each run of the draws is cut into as many strata of its own, so the runs show the error.
+        """
+        law, each, rng = self.law, int(most) // runs, np.random.default_rng(0)
+        if law.draws <= 1.5 * most:
+            return law
+        order, _, importance = self._order
+        run = np.searchsorted(batch_edges(law.draws, runs), order, side="right")
+        index, weights = [], []
+        for own in (np.flatnonzero((run == at + 1) & (importance > 0)) for at in range(runs)):
+            passed = np.cumsum(importance[own])
+            if own.size:
+                marks = (np.arange(each) + rng.random(each)) * (passed[-1] / each)
+                index.append(order[picks := own[np.searchsorted(passed, marks)]])
+                weights.append(law.shares[index[-1]] * passed[-1] / importance[picks])
+        return law.take(np.concatenate(index)).weighted(np.concatenate(weights))
 
     def bent(self, strata: Strata, risks: Array) -> Ranking:
         """Return the ranking that a pilot's risks give."""
@@ -93,13 +114,9 @@ class Ranking:
             return np.exp(
                 np.minimum(_regressed(columns, strata.index, logs, weights), logs.max() + 1)
             )
-        width = GUESS_NODES * len(self.ages) + law.overhead
+        width = GUESS_NODES * len(self.ages) + getattr(law, "overhead", law.width)
         some = np.arange(0, law.draws, -(-law.draws * width // GUESS_VALUES))
-        nodes = Nodes.spread(np.full((1, law.scatter.axes), 0.5), GUESS_NODES, law.cohort, None)
-        risks = np.empty((len(some), len(self.ages)))
-        for rows, part in law.take(slice(None, None, some[1])).blocks(width):
-            scores = part.cohort(nodes.scores).failing_score(self.ages)
-            risks[rows] = (nodes.weights[..., None] * special.ndtr(-scores)).sum(axis=1) + 1e-200
+        risks = _roughly_failed(law.take(slice(None, None, some[1])), self.ages, width) + 1e-200
         risk = (risks / np.average(risks, axis=0, weights=law.shares[some] + 1e-300)).mean(axis=1)
         if len(some) == law.draws:
             return risk
@@ -110,19 +127,31 @@ class Ranking:
 
     @cached_property
     def _order(self) -> tuple[Any, Array, Array]:
-        """The draws by falling risk, their running weight, and their places among the strata."""
+        """The draws by falling risk, their running weight, and how much each one matters."""
         law, risk = self.law, self._risk
         order = np.argsort(-risk * (1 + 1e-9 * np.random.default_rng(0).random(law.draws)))
         shares = law.shares[order]
         passed, importance = np.cumsum(shares), np.zeros(law.draws)
         for factor in (1.0, risk[order], 1 / (passed + 1 / law.draws)):
             importance += shares * factor / max(np.sum(shares * factor), 1e-300)
-        return order, passed, (np.cumsum(importance) - importance / 2) / importance.sum()
+        return order, passed, importance
 
 
-def coordinates(law: CrackLaw) -> list[Array]:
+def _roughly_failed(law: LifeLaw, ages: Array, width: int) -> Array:
+    """Return about how likely a new unit is to fail by each age, as (draws, ages)."""
+    if not isinstance(law, CrackLaw):
+        return -np.expm1(np.concatenate([part.log_survival(ages) for _, part in law.blocks(width)]))
+    nodes = Nodes.spread(np.full((1, law.scatter.axes), 0.5), GUESS_NODES, law.cohort, None)
+    risks = np.empty((law.draws, len(ages)))
+    for rows, part in law.blocks(width):
+        scores = part.cohort(nodes.scores).failing_score(ages)
+        risks[rows] = (nodes.weights[..., None] * special.ndtr(-scores)).sum(axis=1)
+    return risks
+
+
+def coordinates(law: Law) -> list[Array]:
     """Return what differs between the draws of a law and of its detection curve."""
-    laws = [law] if law.detection is None else [law, law.detection]
+    laws = filter(None, [law, getattr(law, "detection", None)])
     return [values for one in laws for values in one.coordinates().values()]
 
 

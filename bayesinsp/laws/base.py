@@ -139,6 +139,10 @@ class Law:
         part._set(weights=None)
         return part
 
+    def at_most(self, draws: int) -> Self:
+        """Return the law thinned to so many draws, unless it has no more or they are exact."""
+        return self if self.exact or self.draws <= draws else self.thinned(draws)
+
     def weighted(self, weights: ArrayLike) -> Self:
         """Return the same draws with these weights."""
         law = copy.copy(self)

@@ -41,7 +41,7 @@ class Predictive:
         A hazard that the law never reaches leaves the range at the largest age a float can hold.
         """
         wanted, given = np.log(np.ravel(hazards)), np.log(np.ravel(ages))
-        pilot = law if law.exact else law.thinned(PILOT_DRAWS)
+        pilot = law.at_most(PILOT_DRAWS)
         for guide in (pilot, law):
             margins = [wanted.min() - 0.3, wanted.max() + 0.3] if wanted.size else []
             ends = np.concatenate([_locate(guide, fleet_size, np.array(margins)), given])

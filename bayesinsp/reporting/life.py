@@ -17,7 +17,7 @@ PLOTTED_DRAWS, PLOTTED_VALUES = 2_000, 100_000
 def light(law: LifeLaw) -> LifeLaw:
     """Return as many draws as a picture needs."""
     most = min(PLOTTED_DRAWS, max(200, PLOTTED_VALUES // law.width // law.dearness**2))
-    return law if law.exact or law.draws <= most else law.thinned(most)
+    return law.at_most(most)
 
 
 def survival_band(law: LifeLaw, ages: Array, fleet_size: int = 1) -> Array:

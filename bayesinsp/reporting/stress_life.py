@@ -89,7 +89,7 @@ def _damages(law: Any, load: Load) -> Array:
 
 def _lives(law: Any, stresses: Array, ages: Array) -> Array:
     """Return the predictive 5% and 50% lives, as (2, stresses); NaN beyond `ages`."""
-    law = law if law.exact else law.thinned(max(400, PLOTTED_VALUES // law.at_stress(1).width))
+    law = law.at_most(max(400, PLOTTED_VALUES // law.at_stress(1).width))
     low, step = np.full((2, len(stresses)), ages[0]), np.log(ages[1] / ages[0])
     both = law.at_stress(np.tile(stresses, 2))
     for _ in range(12):

@@ -241,12 +241,12 @@ class Context:
         planner: Callable[..., Any],
         methods: Sequence[str] = METHODS,
         detection: bool = False,
-        error: Callable[..., float] = lambda plan, *laws: plan.relative_error,
+        judged: Callable[..., Attempt] = lambda plan, *laws: Attempt(plan, plan.relative_error),
     ) -> tuple[dict[str, Any], dict[str, str]]:
         """Return the plan of each method that applies, the leading one first, and why others don't.
 
-        Unless the study sets the draws, the Bayesian plan is sampled until its `error` is small:
-        the relative error that more draws would reduce, given the plan and its laws.
+        Unless the study sets the draws, the Bayesian plan is sampled until its error is small.
+        `judged` says what that is, given the plan and its laws.
         """
         sources = [self.evidence, self.detection] if detection else [self.evidence]
         uncertain = [source for source in sources if "known" not in source.others]
@@ -261,7 +261,7 @@ class Context:
                 try:
                     if (key := (planner, method, id(self.evidence))) not in self._plans:
                         self._plans[key] = self._plan_one(
-                            planner, method, detection, error, uncertain
+                            planner, method, detection, judged, uncertain
                         )
                     plans[method] = self._plans[key]
                 except InputError as reason:
@@ -278,13 +278,13 @@ class Context:
         return next(iter(plans.values()))
 
     def _plan_one(
-        self, planner: Any, method: str, detection: bool, error: Any, sources: list[Evidence]
+        self, planner: Any, method: str, detection: bool, judged: Any, sources: list[Evidence]
     ) -> Any:
         def laws() -> Sequence[Any]:
             return self.law_and_detection(method) if detection else [self.laws[method]]
 
         def attempt(*given: Any) -> Attempt:
-            return Attempt(plan := planned(*given), error(plan, *given))
+            return judged(planned(*given), *given)
 
         def planned(*given: Any) -> Any:
             with progress.task(f"Planning ({METHOD_NAMES[method]})"):

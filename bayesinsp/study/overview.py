@@ -95,7 +95,7 @@ def service_lives(context: Context) -> dict[str, float]:
 
 
 def failed_by(law: Any, age: float) -> float:
-    few = law if law.exact else law.thinned(max(200, 200_000 // law.width // law.dearness**3))
+    few = law.at_most(max(200, 200_000 // law.width // law.dearness**3))
     return float(few.mean(-np.expm1(few.log_survival([age])))[0])
 
 

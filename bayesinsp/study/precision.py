@@ -22,7 +22,13 @@ class Source(Protocol):
 
 class Attempt(NamedTuple):
     plan: Any
-    error: float  # the part of its relative error that more draws would reduce
+    error: float  # the part of its relative error that comes from the draws
+    room: float = math.inf  # how many times as many the planner could take
+
+    @property
+    def reducible(self) -> float:
+        """The error, but no more than what as many draws as it can take would bring to the aim."""
+        return min(self.error, TARGET_ERROR * self.room**0.5) if self.room > 1.5 else 0.0
 
 
 def precise(
@@ -38,11 +44,11 @@ def precise(
     """
     best = plain = attempt(*laws())
     far = plain.error > TAIL_ERROR
-    if fit is not None and plain.error > TARGET_ERROR and (far or fit.has_lattice):
+    if fit is not None and (far or (plain.reducible > TARGET_ERROR and fit.has_lattice)):
         best = min([plain, *_in_the_tails(attempt, fit, laws()[1:])], key=lambda one: one.error)
     settled = far and best.error < TRUSTED_ERROR
     while best.error > TARGET_ERROR and not settled:
-        larger = [source.fit and source.fit.grown_for(plain.error) for source in sources]
+        larger = [source.fit and source.fit.grown_for(plain.reducible) for source in sources]
         if not any(larger):
             break
         for source, grown in zip(sources, larger, strict=True):
@@ -50,7 +56,9 @@ def precise(
         earlier, plain = plain, attempt(*laws())
         best = plain if best is earlier or plain.error < best.error else best
     fits = [source.fit for source in sources if source.fit]
-    stopped = best.error > 1.1 * TARGET_ERROR and fits  # the error is itself that uncertain
+    stopped = (
+        min(best.error, plain.reducible) > 1.1 * TARGET_ERROR and fits
+    )  # the error is itself that uncertain
     return best.plan, [_shortfall(best.error, plain.error, fits[0])] if stopped else []
 
 
@@ -70,7 +78,7 @@ def _in_the_tails(
             law.detection if law.informed else c.thinned(min(law.draws, c.draws)) for c in curves
         ]
         found.append(attempt(law, *paired))
-        error = found[-1].error
+        error = found[-1].reducible
         if len(found) > 1 or not aim < error < (math.inf if fit.has_lattice else 3 * TRUSTED_ERROR):
             return found
         draws = int(min(draws * 2 * (error / aim) ** 2, MOST_TAIL_DRAWS))

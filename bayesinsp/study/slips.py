@@ -82,7 +82,7 @@ def _findings(context: Context, seen: Overview) -> Iterator[str]:
         # Ages that suit the service life share its unit, and `_times` judges that.
         young = young and 20 * oldest < (seen.service_life or np.inf)
         if young or failed_by(tested, oldest / 10) > 0.9:
-            few = tested if tested.exact else tested.thinned(400)
+            few = tested.at_most(400)
             median = predictive_life(few, [0.5]).ages[0]
             yield (
                 f"The findings reach an age of {number(oldest)}, which is orders of magnitude from "

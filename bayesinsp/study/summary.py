@@ -22,7 +22,7 @@ def life(context: Context) -> Outcome:
     for method, law in context.laws.items():
         most = min(LIFE_DRAWS, max(2_000, LIFE_VALUES // law.width))
         most = max(most // law.dearness**3, 400)
-        plan = predictive_life(law if law.exact or law.draws <= most else law.thinned(most))
+        plan = predictive_life(law.at_most(most))
         keys = [f"p{round(100 * probability):02d}" for probability in plan.probabilities]
         plans[method], results[method] = plan, dict(zip(keys, plan.ages, strict=True))
         if not law.exact:

@@ -282,3 +282,13 @@ def test_a_study_reports_the_families_and_why_it_has_no_pivotal_plan(tmp_path):
     assert "one family" in results["skipped"]["schedule"]["pivotal"]
     assert results["mle"].keys() == results["posterior"].keys() == results["priors"].keys()
     assert "marginal likelihoods" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_far_tail_of_a_list_of_families_gives_a_small_risk():
+    grids, law = proper(CENSORED), fitted().tail_law(1_000)
+    masses = special.softmax([logs for _, logs in grids])
+    wanted = sum((mass * own.cdf(0.3)).sum() for mass, (own, _) in zip(masses, grids, strict=True))
+    plain, far = (-np.expm1(each.log_survival([0.3])[:, 0]) for each in (fitted().law, law))
+    assert law.mean(far) == pytest.approx(wanted, abs=4 * law.error(far))
+    assert law.error(far) < fitted().law.error(plain) / 3
+    assert law.mean(law.parameters["family"]) == pytest.approx(shares(grids)[1], abs=1e-3)

@@ -10,6 +10,7 @@ import bayesinsp as bi
 from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core.errors import InputError
 from bayesinsp.likelihoods.service.histories import Histories
+from bayesinsp.planning.in_service import planner
 from bayesinsp.planning.in_service.surprise import surprise
 
 GROWTH = {"critical_size": 102, "initial_size": 0.286, "log_rate_mean": -8.6, "log_rate_sd": 0.35}
@@ -153,3 +154,28 @@ def test_fleets_that_follow_the_law_seldom_contradict_it_and_sound_ones_do():
 
     assert sum(contradicts(7) for _ in range(100)) <= 6
     assert contradicts(10)
+
+
+def far_reaching(draws, sd):
+    """Normal errors of this deviation, as weighted draws from a law twice as wide."""
+    scores = 2 * np.random.default_rng(0).standard_normal(draws)
+    return sd * scores, np.exp(-0.375 * scores**2)
+
+
+@pytest.mark.parametrize("kind", ["growth", "lifetime"])
+def test_the_few_draws_that_a_plan_can_afford_keep_the_far_tail(kind, monkeypatch):
+    """Thinned to equal weights, 500 draws end at 2.9 deviations; this risk is decided at 4.9."""
+    for name, value in {"FIRST_COST": 0, "MOST_COST": 0, "FEWEST_DRAWS": 500}.items():
+        monkeypatch.setattr(planner, name, value)
+    shifts, weights = far_reaching(50_000, 0.3)
+    law = bi.Lognormal(math.log(SPAN) + 8.6 + shifts, 0.1, weights=weights)
+    if kind == "growth":
+        rates = {"log_rate_mean": -8.6 + shifts, "log_rate_sd": 0.1}
+        law = bi.GrowthLaw("exponential", **GROWTH | rates).weighted(weights)
+    plan = bi.service_plan(law, clear([1]), THRESHOLD, reliability=1 - 1e-7, service_life=7_000)
+    life = stats.lognorm(math.hypot(0.3, 0.1), scale=SPAN / math.exp(-8.6))
+    assert plan.law.draws <= 500
+    assert plan.trusted
+    assert plan.next_interval == pytest.approx(life.ppf(1e-7) - 1, abs=plan.next_interval_error)
+    risk, error = (plan.figures[f"failure_probability{end}"][0] for end in ("", "_error"))
+    assert risk == pytest.approx(life.cdf(7_000), abs=2 * error)

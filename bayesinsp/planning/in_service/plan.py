@@ -122,7 +122,7 @@ class ServicePlan(Result):
         at, law = self.units.index(unit), self.law
         if not isinstance(law, CrackLaw) or self.statuses[at] == FAILED:
             raise NotApplicableError("Only a surviving unit under a growth law has future sizes.")
-        spell, law = self._spells[at], law if law.exact else law.thinned(64)
+        spell, law = self._spells[at], law.at_most(64)
         readings = np.reshape([seen for seen in spell.inspections if seen.size], (-1, 3)).T
         lives = [self.figures[name][at] for name in ("remaining_life_upper", "remaining_life")]
         ahead = np.linspace(0, min(1.1 * lives[0], 4 * lives[1], 10 * law.typical_life()), 31)
@@ -144,7 +144,7 @@ class ServicePlan(Result):
             )
         summary = (
             f"The {counted(self.in_service, 'unit')} in service may run {self.next_interval:.4g} "
-            f"from the last records, at reliability {self.reliability:.6g}."
+            f"from the last records, at reliability {self.reliability:.10g}."
         )
         return " ".join([summary, *self.doubts, *self.notes])
 

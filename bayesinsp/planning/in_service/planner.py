@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesinsp.core.arrays import Array, frozen
 from bayesinsp.core.errors import TrustWarning, check_positive, check_probability
 from bayesinsp.core.result import TARGET_ERROR
 from bayesinsp.data import Findings, as_findings
+from bayesinsp.integration.strata import Ranking
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -19,7 +21,7 @@ from bayesinsp.likelihoods.service.curve import informed
 from bayesinsp.likelihoods.service.histories import CRACKED, IN_SERVICE, Histories
 from bayesinsp.likelihoods.service.severity import spells_under
 from bayesinsp.likelihoods.service.spells import check_possible
-from bayesinsp.planning.in_service.curves import Sweep, level_of
+from bayesinsp.planning.in_service.curves import BATCHES, Sweep, level_of
 from bayesinsp.planning.in_service.plan import LIFE_PROBABILITIES, UNIT_FIGURES, ServicePlan
 
 FIRST_COST, MOST_COST = 1e8, 1e9  # values worked on, over all the draws
@@ -77,7 +79,7 @@ def service_plan(
             histories.check_inspections(detection, law.critical_size, size_sd)
             assert detection is not None
             law = informed(law, detection, histories, size_sd)
-            pilot = law if law.exact else law.thinned(4 * PILOT_DRAWS)
+            pilot = law.at_most(4 * PILOT_DRAWS)
             check_possible(histories, likelihood.log_likelihood(pilot))
         else:
             histories.lifetimes()
@@ -132,17 +134,26 @@ class _Search:
         self.grids = np.tile(first, (len(self.counts), 1)), first
         if law.exact:
             return self._plan(law, self._settled(law, 2, 12))
-        self._settled(_some(law, PILOT_DRAWS), 2, 6)
+        pilot = self._settled(law.at_most(PILOT_DRAWS), 2, 6)
+        some = partial(Ranking(law, self._deciding_ages(pilot)).standing, runs=BATCHES)
         cost = self.spells.cost(law, POINTS)
-        used = _some(law, max(FIRST_COST / cost, FEWEST_DRAWS))
-        if used.draws > 50 * PILOT_DRAWS:
-            self._settled(_some(law, used.draws / 10), 1, 6)
+        used = some(np.clip(FIRST_COST / cost, FEWEST_DRAWS, MOST_DRAWS))
+        if used.draws > 50 * PILOT_DRAWS or used.weights is not None:
+            self._settled(some(max(used.draws / 10, 2 * PILOT_DRAWS)), 1, 6)
         plan = self._plan(used, self._settled(used, 1, 3))
         needed = 1.3 * used.draws * (plan.relative_error / TARGET_ERROR) ** 2
-        more = _some(law, max(min(needed, MOST_COST / cost), used.draws))
-        if plan.relative_error > TARGET_ERROR and more.draws > 1.2 * used.draws:
-            plan = self._plan(more, self._settled(more, 1, 2))
+        more = min(needed, MOST_COST / cost, MOST_DRAWS, law.draws)
+        if plan.relative_error > TARGET_ERROR and more > 1.2 * used.draws:
+            used = some(more)
+            plan = self._plan(used, self._settled(used, 1, 2))
         return plan
+
+    def _deciding_ages(self, pilot: Sweep) -> Array:
+        """Return the ages at which the units are due, and at which the oldest leaves service."""
+        ages = np.array([spell.end for spell in self.spells.spells])
+        due = ages + pilot.own_intervals(self.wanted[:1])[0][:, 0]
+        marks = [due.min(), np.median(due), (ages + self.left[:, 0]).max()]
+        return np.clip(marks, 1e-200, 1e200)
 
     def _settled(self, law: LifeLaw, least: int, most: int) -> Sweep:
         for passes in range(1, most + 1):
@@ -179,11 +190,6 @@ class _Search:
             _spells=tuple(histories.spells[at] for at in histories.current),
             _size_sd=self.spells.size_sd,
         )
-
-
-def _some(law: LifeLaw, draws: float) -> LifeLaw:
-    most = int(min(draws, MOST_DRAWS))
-    return law if law.draws <= most else law.thinned(most)
 
 
 def _read(grid: Array, log_survivals: Array, interval: float) -> Array:

@@ -90,7 +90,7 @@ def _astray(law: Any, histories: Histories, size_sd: float | None) -> tuple[str,
             units.append(histories.findings.units[origin.unit])
     if not pairs or size_sd is None:
         return ()
-    draws = law if law.exact else law.thinned(FEWEST_DRAWS)
+    draws = law.at_most(FEWEST_DRAWS)
     logs = spells_under(law, pairs, size_sd).log_likelihood(draws).clip(-1e300, None)
     whole, last = special.logsumexp(logs, axis=0).reshape(-1, 2).T
     expected = -np.array(errors) * np.log(size_sd * np.sqrt(2 * np.pi * np.e))

@@ -21,6 +21,7 @@ DETAILS = limits.Limit(1_000, "details in a structure")
 STEPS = limits.Limit(240, "steps in a structure's service life")
 KINDS = limits.Limit(20, "kinds of detail")
 SHARED = ("initial_size", "rate", "stress")
+EVEN_DRAWS = 16_384
 COSTS = ("inspection_cost", "repair_cost")
 DISCOUNT_STEP = 0.06  # the most by which ln(discount) falls in a span that is priced at its middle
 
@@ -143,10 +144,9 @@ class Structure:
 
     def with_laws(self, law: Any, detection: Any) -> Structure:
         """Return the structure with each kind's law, paired with its detection curve."""
-        kinds, wanted = [], [name for name in SHARED if self.correlation.get(name)]
+        laws, wanted = [], [name for name in SHARED if self.correlation.get(name)]
         for kind in self.kinds:
             own = checked_law(kind.law or law, kind.detection or detection, "A structure")
-            own = evenly_weighted(own)
             own = own if kind.severity == 1 else own.at_severity(kind.severity)
             own = own.separated() if {"rate", "stress"} & {*wanted} else own
             if "" in own.score_names and (lost := [n for n in wanted if n not in own.score_names]):
@@ -154,8 +154,9 @@ class Structure:
                     f"correlation.{lost[0]} cannot be applied, since the law does not say which of "
                     "its scores that is. Give the law score_names, or remove the correlation."
                 )
-            kinds.append(replace(kind, law=own, detection=own.detection))
-        return replace(self, kinds=kinds)
+            laws.append(own)
+        kinds = zip(self.kinds, _jointly_weighted(laws), strict=True)
+        return replace(self, kinds=[replace(k, law=v, detection=v.detection) for k, v in kinds])
 
     def in_teams(self, most: int) -> tuple[Structure, list[int]]:
         """Cut the kinds into at most so many teams. Return that structure, and each team's kind."""
@@ -237,9 +238,12 @@ class Structure:
         return fallen
 
 
-def evenly_weighted(law: CrackLaw) -> CrackLaw:
-    """Return a law whose draws count alike. Laws with the same weights keep the same draws."""
-    return law if law.weights is None else law.thinned(16_384)
+def _jointly_weighted(laws: list[CrackLaw]) -> list[CrackLaw]:
+    """Return laws that share their weights, or else whose draws count alike."""
+    first, *others = [law for law in laws if law.draws > 1] or laws
+    if all(np.array_equal(law.shares, first.shares) for law in others):
+        return laws
+    return [law if law.weights is None else law.thinned(EVEN_DRAWS) for law in laws]
 
 
 def tally(chances: Array, most: int, others: Any = None, start: Any = None) -> Array:

@@ -135,7 +135,8 @@ class Ranked:
         shared = [
             axis for axis, n in enumerate(SHARED) if n in names and structure.correlation.get(n)
         ]
-        self.draws = max(law.draws for law in laws)
+        shares = max(laws, key=lambda law: law.draws).shares
+        self.draws = len(shares)
         self.single = self.draws == 1 and not shared
         count = (
             1 if self.single else min(self.draws * -(-CANDIDATES // self.draws), MOST_CANDIDATES)
@@ -144,7 +145,11 @@ class Ranked:
         factors = np.zeros((count, len(SHARED)))
         factors[:, shared] = WIDENING * special.ndtri(points.T.clip(1e-12, 1 - 1e-12))
         weights = np.exp(-(factors**2).sum(axis=1) * (1 - WIDENING**-2) / 2)
-        worlds = Worlds(structure, np.arange(count) * self.draws // count, factors, weights)
+        # Half are spread by weight, and half evenly, which keeps the light draws of a far tail.
+        often = (shares + (shares > 0) / np.count_nonzero(shares)) / 2
+        draws = picked(often[None], 0, (np.arange(count) + 0.5) / count)
+        weights *= shares[draws] / often[draws]
+        worlds = Worlds(structure, draws, factors, weights)
         danger = np.concatenate([_danger(block) for block in worlds.blocks(96)])
         order = np.argsort(danger, kind="stable")
         self.worlds, self.danger = worlds.take(order, weights[order] / weights.sum()), danger[order]

@@ -29,6 +29,7 @@ from bayesinsp.planning.in_service.surprise import surprise
 from bayesinsp.reporting.findings import Change, cautions, findings_chapter
 from bayesinsp.study.context import Context, Evidence
 from bayesinsp.study.parts import Outcome, Section, stacked
+from bayesinsp.study.precision import Attempt
 from bayesinsp.study.tables import FileTable, Positive, Probability, Table
 
 STANDARD_RELIABILITY = 0.95
@@ -136,7 +137,7 @@ class FindingsSection(Section, FileTable):
         def planner(law: Any, detection: Any = None) -> ServicePlan:
             return service_plan(law, findings, detection, **terms)
 
-        plans, skipped = context.plan(planner, detection=sized, error=_reducible_error)
+        plans, skipped = context.plan(planner, detection=sized, judged=_judged)
         method, leading = next(iter(plans.items()))
         results = {method: _results(plan) for method, plan in plans.items()}
         before, earlier, check = context.tested.fit, None, None
@@ -194,9 +195,9 @@ class FindingsSection(Section, FileTable):
         return next((life for life in (self.service_life, *lives) if life is not None), None)
 
 
-def _reducible_error(plan: ServicePlan, law: Any, detection: Any = None) -> float:
+def _judged(plan: ServicePlan, law: Any, detection: Any = None) -> Attempt:
     """More draws are of no use to a plan that could not take all those it had."""
-    return plan.relative_error if plan.law.draws >= law.draws else 0.0
+    return Attempt(plan, plan.relative_error, math.inf if plan.law.draws >= law.draws else 1.0)
 
 
 def _saved(context: Context) -> Fit | None:

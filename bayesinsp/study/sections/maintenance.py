@@ -16,6 +16,7 @@ from bayesinsp.planning.maintenance.strategy import SERIES
 from bayesinsp.reporting.maintenance.chapter import cautions, chapter
 from bayesinsp.study.context import Context
 from bayesinsp.study.parts import Outcome, Section, stacked
+from bayesinsp.study.precision import Attempt
 from bayesinsp.study.tables import NonNegative, Positive, Probability
 
 
@@ -69,12 +70,12 @@ class MaintenanceSection(Section):
     def run(self, context: Context) -> Outcome:
         planner = self.planner(context.seed)
 
-        def error(laws: Any, law: GrowthLaw, detection: DetectionLaw) -> float:
+        def judged(laws: Any, law: GrowthLaw, detection: DetectionLaw) -> Attempt:
             shortfall = planner.draws_wanted(law, detection) / max(law.draws, detection.draws)
-            return TARGET_ERROR * math.sqrt(shortfall)
+            return Attempt(laws, TARGET_ERROR * math.sqrt(shortfall))
 
         # The laws stand in for the plans while the posterior grows, so each plan is made once.
-        laws, skipped = context.plan(lambda *laws: laws, detection=True, error=error)
+        laws, skipped = context.plan(lambda *laws: laws, detection=True, judged=judged)
         plans = {method: planner(*pair) for method, pair in laws.items()}
         tables = {method: _tables(plan) for method, plan in plans.items()}
         first, leading = next(iter(plans.items()))

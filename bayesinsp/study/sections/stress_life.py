@@ -34,9 +34,7 @@ def review_curve(context: Context) -> Outcome:
             )
     stresses = sorted({*_stresses(model.load.stress, tests)}, reverse=True)
     curves = {
-        method: design_curve(
-            law if law.exact else law.thinned(DESIGN_VALUES // law.at_stress(1).width), stresses
-        )
+        method: design_curve(law.at_most(DESIGN_VALUES // law.at_stress(1).width), stresses)
         for method, law in laws.items()
     }
     return Outcome(

@@ -11,18 +11,19 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesinsp.core.errors import InputError
-from bayesinsp.core.result import TARGET_ERROR, TRUSTED_ERROR, with_errors
+from bayesinsp.core.result import TRUSTED_ERROR, with_errors
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.parallel.workers import Lost, share_out, worker_count
 from bayesinsp.planning.system import DetailKind, SystemPlan, system_plan
 from bayesinsp.planning.system.advice import named
-from bayesinsp.planning.system.structure import Structure, evenly_weighted
+from bayesinsp.planning.system.structure import Structure
 from bayesinsp.planning.system.worlds import MOST_CANDIDATES
 from bayesinsp.reporting.style import percent
 from bayesinsp.reporting.system.chapter import cautions, chapter
 from bayesinsp.study.context import Context
 from bayesinsp.study.messages import prefixed, validated
 from bayesinsp.study.parts import Outcome, Section, stacked
+from bayesinsp.study.precision import Attempt
 from bayesinsp.study.sections.detection import DetectionSection
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Share, Table
 
@@ -170,7 +171,6 @@ class SystemSection(Section):
         source = _before_findings(context) if records else context
 
         def planner(law: Any, detection: Any) -> SystemPlan:
-            law = evenly_weighted(law)
             options = self.options(context, law) | records
             structure = Structure(**self.options())
             large = sum(structure.counts) * structure.steps >= SHARED_FROM
@@ -178,7 +178,7 @@ class SystemSection(Section):
             mapper = partial(_shared, workers=workers, cluster=context.options.cluster)
             return system_plan(law, detection, **options, seed=context.seed, mapper=mapper)
 
-        plans, skipped = source.plan(planner, detection=True, error=_reducible_error)
+        plans, skipped = source.plan(planner, detection=True, judged=_judged)
         leading = next(iter(plans.values()))
         tables = {
             "system": stacked({method: plan.to_frame() for method, plan in plans.items()}),
@@ -204,10 +204,8 @@ class SystemSection(Section):
         )
 
 
-def _reducible_error(plan: SystemPlan, *laws: Any) -> float:
-    """More draws than the planner can take are of no use."""
-    room = MOST_CANDIDATES / max(law.draws for law in laws)
-    return min(plan.draw_error, TARGET_ERROR * room**0.5) if room > 1.5 else 0.0
+def _judged(plan: SystemPlan, *laws: Any) -> Attempt:
+    return Attempt(plan, plan.draw_error, MOST_CANDIDATES / max(law.draws for law in laws))
 
 
 def _before_findings(context: Context) -> Context:

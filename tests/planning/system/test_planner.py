@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import bayesinsp as bi
 from bayesinsp.planning.system.structure import Structure
@@ -233,3 +234,16 @@ def test_the_structures_logic_matches_a_count_of_every_case(chances, data):
     )
     structure = Structure(**TERMS, details=len(chances), needed=needed)
     assert structure.fallen(np.array(chances)[:, None])[0] == pytest.approx(wanted, abs=1e-12)
+
+
+def test_a_structure_keeps_the_light_draws_of_a_far_tail():
+    """16,384 equally weighted draws end at 4 deviations; this risk is decided at 4.7."""
+    scores = 2 * np.random.default_rng(0).standard_normal(20_000)
+    rates = {"log_rate_mean": -3.3 + 0.3 * scores, "log_rate_sd": 0.1}
+    law = bi.GrowthLaw("exponential", critical_size=20, initial_size=0.5, **rates)
+    law = law.weighted(np.exp(-0.375 * scores**2))
+    plan = bi.system_plan(law, DETECTION, **COSTS, details=1, service_life=20, step=10, seed=0)
+    exact = stats.norm.sf(np.log(np.log(40) / 20), -3.3, np.hypot(0.3, 0.1))
+    error = plan.none.failure_probability_error
+    assert plan.none.failure_probability == pytest.approx(exact, abs=3 * error)
+    assert error < exact / 5  # so the check above can tell it from 0
