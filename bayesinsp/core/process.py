@@ -4,11 +4,21 @@ import atexit
 import ctypes
 import gc
 import platform
+import sys
 
 TRIM_THRESHOLD, TOP_PAD, MMAP_THRESHOLD = -1, -2, -3  # glibc's options of `mallopt`
 
+_tuned = False
+
+
+def may_fork() -> bool:
+    """Tell whether the process is the command's, so that no other program's threads hold locks."""
+    return _tuned and sys.platform == "linux"
+
 
 def tune() -> None:
+    global _tuned
+    _tuned = True
     gc.set_threshold(200_000, 2, 2)  # the libraries' imports make many objects, and no garbage
     atexit.register(gc.freeze)  # nor is it worth collecting as the process ends
     if platform.libc_ver()[0] == "glibc":  # keep freed arrays, or each new one is paged in afresh

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesinsp.core import limits, progress
+from bayesinsp.core import forks, limits, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.batches import batch_edges
 from bayesinsp.core.errors import InputError, TrustWarning, check_count, check_positive
@@ -141,22 +141,22 @@ def _valued(
     pool, judge = _Draws(law, experiment), PlanJudge(planner, detection)
     edges = batch_edges(law.draws, GROUPS)
     groups = [_Draws(law.take(slice(*ends)), experiment) for ends in pairwise(edges)]
-    outcomes, unsure = np.empty((len(counts), GROUPS, each, 4)), np.zeros(len(counts))
-    steps = progress.task("Simulating further tests", outcomes[..., 0].size)
-    with steps as advance, progress.listening(None), warnings.catch_warnings():
-        warnings.simplefilter("ignore", TrustWarning)
-        today = judge(pool.condensed(law.shares, rng, 8))
-        for row, group in np.ndindex(len(counts), GROUPS):
-            campaigns = groups[group].campaigns(counts[row], each, group, rng)
-            for column, outcome in enumerate(campaigns):
+    laws, unsure = [], np.zeros(len(counts))
+    with warnings.catch_warnings(action="ignore", category=TrustWarning):
+        with progress.listening(None):
+            today = judge(pool.condensed(law.shares, rng, 8))
+        batches = list(np.ndindex(len(counts), GROUPS))
+        for row, group in progress.each("Simulating further tests", batches):
+            for outcome in groups[group].campaigns(counts[row], each, group, rng):
                 source, weights = groups[group], groups[group].weights(outcome)
                 if not weights.reliable(WANTED_EFFECTIVE):
                     source, weights = pool, pool.weights(outcome)
                 unsure[row] += weights.effective < FEWEST_EFFECTIVE or not (
                     weights.reliable(0) or weights.effective > WANTED_EFFECTIVE
                 )
-                outcomes[row, group, column] = judge(source.condensed(weights.shares, rng))
-                advance(1)
+                laws.append(source.condensed(weights.shares, rng))
+        judged = forks.each("Planning after each campaign", judge, laws)
+    outcomes = np.reshape(judged, (len(counts), GROUPS, each, -1))
     return ValueOfTests(
         kind=judge.kind, extra=counts, today=today, outcomes=outcomes, unsure=unsure / GROUPS / each
     )

@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
-from bayesinsp.core import progress
+from bayesinsp.core import forks
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.inference.fitting import Fit, fit
 from bayesinsp.laws.inspection.detection import ThresholdDetection
@@ -78,19 +79,22 @@ def backtest(whole: Fit) -> Backtest:
     cracks, count = whole.data, len(whole.data.specimens)
     if count < FEWEST:
         raise NotApplicableError(f"it takes {FEWEST} specimens to leave one out and forecast it")
-    readings, rows = arrange(model.setup, cracks, model.known), []
+    readings = arrange(model.setup, cracks, model.known)
     chosen = np.unique(np.linspace(0, count - 1, min(count, MOST)).round().astype(int))
     folds = -(-len(chosen) // max(1, count // 10))
-    with progress.task("Back-testing on the specimens", folds) as advance, progress.listening(None):
-        for group in (chosen[fold::folds] for fold in range(folds)):
-            others = cracks.take(~np.isin(cracks.specimen_index, group))
-            with warnings.catch_warnings(action="ignore"):  # it is a short run
-                refit = fit(model, others, seed=whole.seed, chains=2, draws=400)
-            for specimen in group:
-                name = cracks.specimens[specimen]
-                found = _forecasts(refit, readings, specimen, cracks.stress_of(specimen))
-                rows += [(name, *row) for row in found]
-            advance(1)
+
+    def forecast(group: Any) -> list[tuple[Any, ...]]:
+        others = cracks.take(~np.isin(cracks.specimen_index, group))
+        with warnings.catch_warnings(action="ignore"):  # it is a short run
+            refit = fit(model, others, seed=whole.seed, chains=2, draws=400)
+        return [
+            (cracks.specimens[specimen], *row)
+            for specimen in group
+            for row in _forecasts(refit, readings, specimen, cracks.stress_of(specimen))
+        ]
+
+    groups = [chosen[fold::folds] for fold in range(folds)]
+    rows = [*chain.from_iterable(forks.each("Back-testing on the specimens", forecast, groups))]
     if not rows:
         raise NotApplicableError("no specimen has a reading to forecast from, and a later one")
     columns = ["specimen", "age", "size", "remaining", "probability"]

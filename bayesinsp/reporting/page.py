@@ -5,13 +5,14 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bayesinsp._version import __version__
-from bayesinsp.core import progress
+from bayesinsp.core import forks
 from bayesinsp.reporting.blocks import Panels, Plot, Report
 from bayesinsp.reporting.style import add_fonts, prepared
 
@@ -27,7 +28,9 @@ def write_page(report: Report, path: Path) -> None:
         lstrip_blocks=True,
     )
     blocks = [b for part in report.chapters for b in part.blocks if isinstance(b, Plot | Panels)]
-    pictures = {id(block): picture(block) for block in progress.each("Drawing the plots", blocks)}
+    import_module("matplotlib.figure")  # once, and not in each copy of the process
+    drawn = forks.each("Drawing the plots", picture, blocks)
+    pictures = dict(zip(map(id, blocks), drawn, strict=True))
     page = environment.get_template("report.html").render(
         report=report,
         version=__version__,

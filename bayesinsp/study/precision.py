@@ -39,13 +39,17 @@ def precise(
 ) -> tuple[Any, list[str]]:
     """Return the best plan within the budget, and a warning if it misses the target.
 
-    Draws in the tails of `fit` are tried first. Then the fits of the `sources` are replaced by
-    larger ones, which `laws` reads.
+    Lattices come first, where `fit` has them; other draws in its tails, only if the plain ones are
+    far off. Then the fits of the `sources` are replaced by larger ones, which `laws` reads.
     """
-    best = plain = attempt(*laws())
-    far = plain.error > TAIL_ERROR
-    if fit is not None and (far or (plain.reducible > TARGET_ERROR and fit.has_lattice)):
-        best = min([plain, *_in_the_tails(attempt, fit, laws()[1:])], key=lambda one: one.error)
+    lattice = fit is not None and fit.has_lattice
+    tails = _in_the_tails(attempt, fit, laws()[1:]) if fit and lattice else []
+    if tails and tails[-1].reducible <= TARGET_ERROR:
+        return tails[-1].plan, []
+    plain = attempt(*laws())
+    if (far := plain.error > TAIL_ERROR) and fit and not lattice:
+        tails = _in_the_tails(attempt, fit, laws()[1:])
+    best = min([plain, *tails], key=lambda one: one.error)
     settled = far and best.error < TRUSTED_ERROR
     while best.error > TARGET_ERROR and not settled:
         larger = [source.fit and source.fit.grown_for(plain.reducible) for source in sources]

@@ -208,11 +208,12 @@ class GrowthTable(ModelTable):
 def _beside_fixed_laws(context: Context, model: GrowthModel, fit: Fit) -> dict[str, Score]:
     """Score a learned curve, and the laws that it stands in for, by leaving each specimen out."""
     keys, found = model.to_dict(), {model.form.law: leave_one_out.pointwise(fit)}
+    fewer = {"draws": min(fit.samples.shape[1], leave_one_out.DRAWS)}
     for law in ("power", "exponential"):
         names = {*replace(model.form, law=law).domains, *NOISE}
         own = {part: {k: v for k, v in keys[part].items() if k in names} for part in STATED}
         other = GrowthModel.from_dict(keys | own | {"law": law})
-        found[law] = leave_one_out.pointwise(context.sample(other, fit.data))
+        found[law] = leave_one_out.pointwise(context.sample(other, fit.data, **fewer))
     return leave_one_out.scores(found)
 
 

@@ -1,0 +1,78 @@
+"""Sharing small jobs between copies of the command's process, where threads would only queue.
+
+A copy has all that was imported and worked out, so it starts at once and is sent no job. Only Linux
+makes copies safely, and only a process of our own may be copied: see `process.tune`.
+"""
+
+import ctypes
+import io
+import multiprocessing
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, suppress
+from typing import Any, TypeVar
+
+from bayesinsp.core import cores, process, progress
+
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+
+MOST_COPIES = 4
+DEATH_SIGNAL = 1  # the option of `prctl` that ends a copy with its parent
+
+_job: Any = None  # in a copy: the work, and its items
+
+
+def each(description: str, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
+    """Return `work` of each item, as a task with a step for each.
+
+    `work` must change nothing, and give what can be pickled. A job that fails or warns in a copy is
+    done again here, so the outcome is always that of a plain loop.
+    """
+    found: list[Found] = []
+    count = min(len(items), cores.available(), MOST_COPIES) if process.may_fork() else 1
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress.task(description, len(items)))
+        stack.enter_context(progress.listening(None))
+        futures = _started(stack, count, work, items) if count > 1 else []
+        for at, item in enumerate(items):
+            if futures and futures[at].exception() is None:
+                found.append(futures[at].result())
+            else:
+                found.append(work(item))
+            advance(1)
+    return found
+
+
+def _started(stack: ExitStack, count: int, work: Any, items: Sequence[Any]) -> list[Any]:
+    """Return a future for each item; none if the system has no room for copies."""
+    with (
+        suppress(OSError, RuntimeError),
+        warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # of the display
+    ):
+        context = multiprocessing.get_context("fork")
+        pool = ProcessPoolExecutor(count, context, _begin, (work, items))
+        stack.callback(pool.shutdown, cancel_futures=True)
+        return [pool.submit(_done, at) for at in range(len(items))]
+    return []
+
+
+def _begin(*job: Any) -> None:
+    global _job
+    _job = job
+    sys.stdout = sys.stderr = io.StringIO()  # the display's thread may have held their locks
+    ctypes.CDLL(None).prctl(DEATH_SIGNAL, signal.SIGKILL)
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, signal.SIG_DFL)
+
+
+def _done(at: int) -> Any:
+    work, items = _job
+    with cores.limited(1), warnings.catch_warnings(record=True) as caught:
+        found = work(items[at])
+    if caught:
+        raise RuntimeError(caught[0].message)
+    return found
