@@ -11,7 +11,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ Item = TypeVar("Item")
 Found = TypeVar("Found")
 
 MOST_COPIES = 4
+PATIENCE = 60.0  # seconds to wait for one job, since a copy can inherit a lock that nobody frees
 DEATH_SIGNAL = 1  # the option of `prctl` that ends a copy with its parent
 
 _job: Any = None  # in a copy: the work, and its items
@@ -29,20 +30,23 @@ _job: Any = None  # in a copy: the work, and its items
 def each(description: str, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
     """Return `work` of each item, as a task with a step for each.
 
-    `work` must change nothing, and give what can be pickled. A job that fails or warns in a copy is
-    done again here, so the outcome is always that of a plain loop.
+    `work` must change nothing, and give what can be pickled. A job that fails, warns or stalls in a
+    copy is done again here, so the outcome is always that of a plain loop.
     """
     found: list[Found] = []
     count = min(len(items), cores.available(), MOST_COPIES) if process.may_fork() else 1
-    with ExitStack() as stack:
-        advance = stack.enter_context(progress.task(description, len(items)))
-        stack.enter_context(progress.listening(None))
-        futures = _started(stack, count, work, items) if count > 1 else []
+    with (
+        progress.task(description, len(items)) as advance,
+        progress.listening(None),
+        ExitStack() as copies,
+    ):
+        futures = _started(copies, count, work, items) if count > 1 else []
         for at, item in enumerate(items):
-            if futures and futures[at].exception() is None:
-                found.append(futures[at].result())
-            else:
-                found.append(work(item))
+            if futures and not wait([futures[at]], PATIENCE).done:
+                futures = []
+                copies.close()
+            done = futures and futures[at].exception() is None
+            found.append(futures[at].result() if done else work(item))
             advance(1)
     return found
 
@@ -56,8 +60,14 @@ def _started(stack: ExitStack, count: int, work: Any, items: Sequence[Any]) -> l
         context = multiprocessing.get_context("fork")
         pool = ProcessPoolExecutor(count, context, _begin, (work, items))
         stack.callback(pool.shutdown, cancel_futures=True)
+        stack.callback(_end_all_but, multiprocessing.active_children())
         return [pool.submit(_done, at) for at in range(len(items))]
     return []
+
+
+def _end_all_but(others: list[Any]) -> None:
+    for child in set(multiprocessing.active_children()) - set(others):
+        child.kill()
 
 
 def _begin(*job: Any) -> None:

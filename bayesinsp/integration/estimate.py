@@ -44,7 +44,12 @@ class Estimate:
     def error(self) -> Array:
         """The whole standard error. Batches of draws differ by their paths too."""
         own = self._batch_error if len(self.rows[DRAWS]) else self.path_error
-        return np.hypot(own, np.linalg.norm(self.rows[CHOICE], axis=0))
+        return np.hypot(own, self.choice_error)
+
+    @property
+    def choice_error(self) -> Array:
+        """The part that more strata would remove."""
+        return np.linalg.norm(self.rows[CHOICE], axis=0)
 
     @property
     def path_error(self) -> Array:

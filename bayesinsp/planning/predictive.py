@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.laws.base import LifeLaw
@@ -71,10 +70,20 @@ class Predictive:
             return []
         batches = np.arange(self.sums.shape[1])
         parts = np.array_split(batches, min(groups, len(batches)))
-        return [Predictive(self.knots, _levels(np.delete(self.sums, p, axis=1))) for p in parts]
+        levels = _levels(np.stack([self._without(part) for part in parts], axis=2))
+        curves = [Predictive(self.knots, own) for own in levels]
+        pieces = CubicSpline(self.knots, levels.T).c  # together, they take as long as one
+        for at, curve in enumerate(curves):
+            vars(curve)["_spline"] = PPoly.construct_fast(pieces[..., at].copy(), self.knots)
+        return curves
+
+    def _without(self, batches: Array) -> Array:
+        sums = np.array(self.sums)
+        sums[:2, batches], sums[2, batches] = 0.0, -np.inf
+        return sums
 
     @cached_property
-    def _spline(self) -> CubicSpline:
+    def _spline(self) -> PPoly:
         return CubicSpline(self.knots, self.levels)
 
     def _curve(self, log_ages: Array, order: int = 0) -> Array:
@@ -134,19 +143,21 @@ def _batch_sums(law: LifeLaw, fleet_size: int, log_ages: Array, *, pooled: bool 
     edges, shares, ages = [0, law.draws] if pooled else law.batches, law.shares, np.exp(log_ages)
     sums = np.zeros((3, len(edges) - 1, len(ages)))
     sums[2] = -np.inf
-    for batch, (start, stop) in enumerate(pairwise(edges)):
-        for rows, part in law.take(slice(start, stop)).blocks(len(ages) * law.width):
-            weights, logs = shares[start:stop][rows], part.log_survival(ages, fleet_size)
-            total, failed = weights.sum(), -(weights @ np.expm1(logs))
-            with np.errstate(divide="ignore"):
-                sound = np.log(np.maximum(total - failed, 0.0))
-                if (lost := failed > 0.999 * total).any():  # too few digits of S are left
-                    terms = logs[:, lost] + np.log(weights)[:, None]
-                    peak = np.maximum(terms.max(axis=0), -1e300)
-                    sound[lost] = peak + np.log(np.exp(terms - peak).sum(axis=0))
-            sums[0, batch] += total
-            sums[1, batch] += failed
-            sums[2, batch] = np.logaddexp(sums[2, batch], sound)
+    for rows, part in law.blocks(len(ages) * law.width):
+        owners = np.searchsorted(edges, np.arange(rows.start, rows.stop), side="right") - 1
+        batches, starts, counts = np.unique(owners, return_index=True, return_counts=True)
+        weights, logs = shares[rows, None], part.log_survival(ages, fleet_size)
+        total, failed = (np.add.reduceat(v, starts) for v in (weights, -weights * np.expm1(logs)))
+        with np.errstate(divide="ignore"):
+            sound = np.log(np.maximum(total - failed, 0.0))
+            if (lost := (failed > 0.999 * total).any(axis=0)).any():  # too few digits of S are left
+                terms = logs[:, lost] + np.log(weights)
+                peak = np.maximum(np.maximum.reduceat(terms, starts), -1e300)
+                scaled = np.exp(terms - np.repeat(peak, counts, axis=0))
+                sound[:, lost] = peak + np.log(np.add.reduceat(scaled, starts))
+        sums[0, batches] += total
+        sums[1, batches] += failed
+        sums[2, batches] = np.logaddexp(sums[2, batches], sound)
     return sums
 
 

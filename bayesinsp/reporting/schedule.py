@@ -171,7 +171,7 @@ def _draw_survival(plans: Plans, axes: Axes, labels: Labels) -> None:
         if not law.exact:
             band = survival_band(law, ages, terms.fleet_size)
             axes.fill_between(ages, *band, label="90% credible band", **style.BAND)
-        curve = plan.law if plan.law.exact else law if law.width > 1 else plan.law.thinned(20_000)
+        curve = law if law.width > 1 else plan.law.at_most(20_000)
         name = style.METHOD_NAMES.get(method, "Predictive")
         axes.plot(ages, curve.survival(ages, terms.fleet_size), label=name, **pen)
         marker = "x" if method == "pivotal" else "o"

@@ -43,5 +43,28 @@ def test_a_plan_that_misses_its_target_says_how_to_go_on(monkeypatch):
 
 def test_a_plan_that_meets_its_target_takes_no_more_draws():
     source = Source()
-    found = precise(lambda law: Attempt(law, 0.004), lambda: [source.fit.law], source.fit, [source])
+    found = precise(lambda law: Attempt(law, 0.004), lambda: [source.fit.law], None, [source])
     assert (found[0].draws, found[1]) == (4_000, [])
+
+
+def test_a_plan_that_the_lattices_settle_is_made_only_once():
+    source, tried = Source(), []
+
+    def attempt(law):
+        tried.append(law)
+        return Attempt(law, 0.004)
+
+    assert [precise(attempt, lambda: [source.fit.law], source.fit, [source])[0]] == tried
+    assert tried[0].weights is not None
+
+
+@pytest.mark.parametrize(("error", "chosen"), [(0.02, "plain"), (0.2, "tail")])
+def test_a_planner_with_no_room_for_more_draws_still_gets_the_tail(error, chosen, monkeypatch):
+    monkeypatch.setattr(fitting.Fit, "has_lattice", False)
+    source = Source()
+
+    def attempt(law):
+        return Attempt("plain", error, 1) if law.weights is None else Attempt("tail", 0.01, 1)
+
+    assert precise(attempt, lambda: [source.fit.law], source.fit, [source]) == (chosen, [])
+    assert source.fit.draws == 4_000

@@ -24,7 +24,7 @@ from bayesinsp.planning.fleet.criteria import (
     hazard,
     hazard_ages,
 )
-from bayesinsp.planning.fleet.selection import JUDGING, Fleet, Selection
+from bayesinsp.planning.fleet.selection import DRAWING, JUDGING, Fleet, Selection
 from bayesinsp.planning.fleet.terms import checked_edges
 
 if TYPE_CHECKING:
@@ -261,7 +261,7 @@ class FleetChain(Result):
 
     @cached_property
     def _plain(self) -> dict[str, Array]:
-        return self._selection.ensemble.criteria([self._edges], self.rewards)
+        return self._selection.ensemble.criteria([self._edges], self.rewards, keep=True)
 
     @cached_property
     def _sums(self) -> Sums:
@@ -273,10 +273,8 @@ class FleetChain(Result):
 
         after = self._edges[1:-1] * (1 + 1e-9)
         ages = np.union1d(hazard_ages(self._edges, HAZARD_AGES), after[after < self.service_life])
-        average, values = (
-            self._selection.average,
-            hazard(self._selection.ensemble.sums(self._edges, ages)),
-        )
+        selection = self._fleet.select(DRAWING, self._edges)
+        average, values = selection.average, hazard(selection.ensemble.sums(self._edges, ages))
         estimate, (lower, upper) = average(values), average.strata.interval(values)
         columns = {"hazard": estimate.mean, "hazard_error": estimate.error}
         return pd.DataFrame({"age": ages, **columns, "lower": lower, "upper": upper})
@@ -358,13 +356,13 @@ def fleet_chain(
     array([0.05, 0.34, 0.61])
     """
     edges = checked_edges(times, service_life)
-    fleet = Fleet(law, detection, service_life)
+    fleet, rewards = Fleet(law, detection, service_life), checked_rewards(rewards)
     chain = FleetChain(
         times=tuple(edges[1:-1].tolist()),
         service_life=float(service_life),
-        rewards=checked_rewards(rewards),
+        rewards=rewards,
         _fleet=fleet,
-        _selection=fleet.select(JUDGING, edges),
+        _selection=fleet.select(JUDGING, edges, rewards=rewards),
     )
     if chain.doubt:
         warnings.warn(chain.doubt, TrustWarning, stacklevel=2)

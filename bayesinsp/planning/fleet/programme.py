@@ -128,7 +128,9 @@ class FleetProgramme(FleetChain):
     def _plain(self) -> dict[str, Array]:
         if self.planner.times is None:
             return self._search.judged(self.inspections)
-        return self._selection.ensemble.criteria([self._edges], self.rewards, [self.planner.figure])
+        return self._selection.ensemble.criteria(
+            [self._edges], self.rewards, [self.planner.figure], keep=True
+        )
 
     @cached_property
     def _table(self) -> pd.DataFrame:

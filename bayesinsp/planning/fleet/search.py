@@ -47,11 +47,11 @@ class Search:
     def large(self) -> Selection:
         planner = self.planner
         if planner.times is not None:
-            return self.fleet.select(JUDGING, planner.given_edges, self.criterion)
+            return self.fleet.select(JUDGING, planner.given_edges, self.criterion, planner.rewards)
         count = planner.inspections
         if count is None:
             count = min(max(self._rough_safety or 0, self._rough_gain), planner.search_to)
-        return self.fleet.select(JUDGING, self.edges(count), self.criterion)
+        return self.fleet.select(JUDGING, self.edges(count), self.criterion, planner.rewards)
 
     def edges(self, count: int) -> Array:
         if count not in self.placed:

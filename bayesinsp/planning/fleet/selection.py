@@ -13,12 +13,14 @@ from bayesinsp.integration.intervals import Mesh
 from bayesinsp.integration.strata import Ranking, coordinates
 from bayesinsp.laws.growth.base import CrackLaw, checked_law
 from bayesinsp.laws.inspection.detection import DetectionLaw
+from bayesinsp.planning.fleet.criteria import Rewards
 from bayesinsp.planning.fleet.ensemble import Ensemble
 from bayesinsp.planning.fleet.spacing import equal
 
 NEGLIGIBLE = 1e-100  # a failure probability whose relative accuracy is not pursued
 PILOT_DRAWS = 400
 FEWEST_DRAWS = 24
+FIRST_SHARE, CLOSE = 0.25, 0.0025  # of a budget, and the error of the choice at which that will do
 USUAL_CELLS = 130  # with 50 inspections
 
 
@@ -37,6 +39,7 @@ class Budget:
 PLACING = Budget(256, 2_048, 640, (12, 21), (192, 987), 12)  # for optimising the times
 SCANNING = Budget(1_024, 12_288, 3_072, (16, 34), (384, 4_181), 12)  # for comparing every count
 LISTING = Budget(8_192, 48_000, 12_000, (24, 55), (2_048, 6_765), 32)  # for the first few counts
+DRAWING = Budget(2_048, 24_000, 6_000, (24, 55), (2_048, 6_765), 32)  # for the hazard curve
 JUDGING = Budget(16_384, 160_000, 60_000, (32, 89), (2_048, 17_711), 64)  # for the choice
 
 
@@ -60,21 +63,37 @@ class Fleet:
         self.service_life, self.axes = service_life, min(law.dimensions - 1, 2)
         self._ranking = Ranking(self.law, service_life * np.array([1 / 8, 1 / 3, 1]))
 
-    def select(self, budget: Budget, edges: Array, name: str = "failure_rate") -> Selection:
+    def select(
+        self,
+        budget: Budget,
+        edges: Array,
+        name: str = "failure_rate",
+        rewards: Rewards | None = None,
+    ) -> Selection:
         """Return the draws to work with, chosen for this criterion of programmes like `edges`."""
         units, rows, ranking = self.units(budget), self._rows(budget, edges, name), self._ranking
         if budget in (PLACING, SCANNING) and self.law.draws > 1 and units * FEWEST_DRAWS > rows:
             units = min(units, budget.units[self.axes - 1])
         most = int(np.clip(rows // units, FEWEST_DRAWS, budget.draws))
+        first = max(int(FIRST_SHARE * most), PILOT_DRAWS // 2) if budget is JUDGING else most
         piloted = budget in (LISTING, JUDGING) and PILOT_DRAWS / 2 < most < self.law.draws
         if piloted and coordinates(self.law):
             pilot = ranking.strata(PILOT_DRAWS)
             ensemble = self._ensemble(self.law.take(pilot.index), self.units(SCANNING))
             ranking = ranking.bent(pilot, ensemble.criteria([edges], also=[name])[name][:, 0])
-        strata = ranking.strata(most)
-        ensemble = self._ensemble(self.law.take(strata.index), units)
-        ensemble = replace(ensemble, ages=512 if self.law.draws * units == 1 else budget.ages)
-        return Selection(ensemble, Averager(strata))
+
+        def chosen(draws: int) -> Selection:
+            strata = ranking.strata(draws)
+            ensemble = self._ensemble(self.law.take(strata.index), units)
+            ages = 512 if self.law.draws * units == 1 else budget.ages
+            return Selection(replace(ensemble, ages=ages), Averager(strata))
+
+        if 2 * first < min(most, self.law.draws):
+            trial = chosen(first)
+            values = trial.ensemble.criteria([edges], rewards, [name], keep=True)[name][:, 0]
+            if (found := trial.average(values)).choice_error <= CLOSE * found.mean:
+                return trial
+        return chosen(most)
 
     def units(self, budget: Budget) -> int:
         """Return the size of the lattice: more where the pace smooths less, or draws are few."""
