@@ -8,6 +8,7 @@ import os
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -21,35 +22,40 @@ EXAMPLES = {path.stem: path for path in sorted(ROOT.glob("models/*.toml"))}
 STUDIES = EXAMPLES | {path.stem: path for path in ROOT.glob("benchmarks/studies/*.toml")}
 
 
-def command(name, out, repeats=2):
-    """The first of two runs fills the cache. Each starts afresh, or a comparison would resume."""
+def command(name, out):
+    """Return a run of a study. Each starts afresh, or a comparison would resume."""
 
     def run():
         shutil.rmtree(out / name, ignore_errors=True)
         process("-m", "bayesinsp", "run", STUDIES[name], "--out", out / name)
 
-    return timed(run, repeats)[0]
+    return run
 
 
-def beside_the_script(out, il86):
+def in_turn(what, ours, theirs, most, repeats=2):
+    """Time two commands in turn, so that both meet the machine in the same state."""
+    pairs = [[timed(run, 1)[0] for run in (ours, theirs)] for _ in range(repeats)]
+    first, second = map(min, zip(*pairs, strict=True))
+    show(what, first / second, most=most, on=f"{first:.1f} s, {second:.1f} s")
+
+
+def beside_the_script(out):
     script = out / "textbook.py"
     script.write_text(f"{TEXTBOOK}\nif __name__ == '__main__':\n    textbook({IL86.tolist()}, 1)")
-    theirs, _ = timed(lambda: process(script))
-
-    def over(what, ours, most):
-        show(
-            f"{what}, over the script", ours / theirs, most=most, on=f"{ours:.1f} s, {theirs:.1f} s"
-        )
-
-    over("IL-86 with its report", il86, 0.5)
-    over("Eight lives with late entry", command("late_entry", out), 3)
+    theirs = partial(process, script)
+    in_turn("IL-86 with its report, over the script", command("il86", out), theirs, 0.5, 4)
+    in_turn("Eight lives with late entry, over the script", command("late_entry", out), theirs, 3)
     for name in ("fleet_one_test", "alloy_a"):
-        with mock.patch.dict(os.environ, BAYESINSP_CACHE=str(out / f"cache_{name}")):
-            over(f"{name} with an empty cache", command(name, out, 1), 3)
+
+        def cold(name=name):
+            with mock.patch.dict(os.environ, BAYESINSP_CACHE=tempfile.mkdtemp(dir=out)):
+                command(name, out)()
+
+        in_turn(f"{name} with an empty cache, over the script", cold, theirs, 3)
 
 
 def beside_plain_sampling(out):
-    ours, count = command("rare_failure", out, 3), 100_000_000
+    ours, count = timed(command("rare_failure", out), 3)[0], 100_000_000
     found = bi.load_results(out / "rare_failure")["maintenance"]["known"]["strategies"]["none"]
     chance, error = found["failure_probability"], found["failure_probability_error"]
     theirs = timed(lambda: plain_failures(count), 1)[0] * chance / error**2 / count
@@ -61,15 +67,14 @@ def beside_plain_sampling(out):
 
 def main(out, names):
     compileall.compile_dir(Path(bi.__file__).parent, quiet=1)  # as an installer does
-    il86 = command("il86", out, 4)
+    (il86 := command("il86", out))()  # which fills the cache
     if not names:
-        beside_the_script(out, il86)
+        beside_the_script(out)
         beside_plain_sampling(out)
         code = f"import bayesinsp as bi; bi.Study.load({str(STUDIES['paris_fleet'])!r}).run()"
         show("The Paris fleet, peak MB", peak_megabytes(code), most=1_000)
     for name in names or [*EXAMPLES, "paris_fleet"]:
-        seconds = command(name, out)
-        show(f"{name} over IL-86", seconds / il86, most=3, on=f"{seconds:.1f} s, {il86:.1f} s")
+        in_turn(f"{name} over IL-86", command(name, out), il86, 3)
 
 
 if __name__ == "__main__":

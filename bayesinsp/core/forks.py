@@ -10,7 +10,7 @@ import multiprocessing
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
@@ -28,27 +28,32 @@ _job: Any = None  # in a copy: the work, and its items
 
 
 def each(description: str, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
-    """Return `work` of each item, as a task with a step for each.
+    """Return `mapped` as a list, worked out as a task with a step for each item."""
+    found = []
+    with progress.task(description, len(items)) as advance, progress.listening(None):
+        for one in mapped(work, items):
+            found.append(one)
+            advance(1)
+    return found
+
+
+def mapped(
+    work: Callable[[Item], Found], items: Sequence[Item], otherwise: Any = map
+) -> Iterator[Found]:
+    """Yield `work` of each item in order. Where there can be no copies, `otherwise` does that.
 
     `work` must change nothing, and give what can be pickled. A job that fails, warns or stalls in a
     copy is done again here, so the outcome is always that of a plain loop.
     """
-    found: list[Found] = []
     count = min(len(items), cores.available(), MOST_COPIES) if process.may_fork() else 1
-    with (
-        progress.task(description, len(items)) as advance,
-        progress.listening(None),
-        ExitStack() as copies,
-    ):
-        futures = _started(copies, count, work, items) if count > 1 else []
-        for at, item in enumerate(items):
-            if futures and not wait([futures[at]], PATIENCE).done:
-                futures = []
-                copies.close()
-            done = futures and futures[at].exception() is None
-            found.append(futures[at].result() if done else work(item))
-            advance(1)
-    return found
+    passed = 0
+    with ExitStack() as copies:
+        for future in _started(copies, count, work, items) if count > 1 else ():
+            if not wait([future], PATIENCE).done:
+                break
+            yield work(items[passed]) if future.exception() else future.result()
+            passed += 1
+    yield from otherwise(work, items[passed:])
 
 
 def _started(stack: ExitStack, count: int, work: Any, items: Sequence[Any]) -> list[Any]:
@@ -71,8 +76,11 @@ def _end_all_but(others: list[Any]) -> None:
 
 
 def _begin(*job: Any) -> None:
+    from threadpoolctl import threadpool_limits
+
     global _job
     _job = job
+    threadpool_limits(1)
     sys.stdout = sys.stderr = io.StringIO()  # the display's thread may have held their locks
     ctypes.CDLL(None).prctl(DEATH_SIGNAL, signal.SIGKILL)
     for kind in (signal.SIGINT, signal.SIGTERM):
@@ -81,7 +89,7 @@ def _begin(*job: Any) -> None:
 
 def _done(at: int) -> Any:
     work, items = _job
-    with cores.limited(1), warnings.catch_warnings(record=True) as caught:
+    with cores.alone(), warnings.catch_warnings(record=True) as caught:
         found = work(items[at])
     if caught:
         raise RuntimeError(caught[0].message)

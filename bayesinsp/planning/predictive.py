@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
+from bayesinsp.core import cores
 from bayesinsp.core.arrays import Array
 from bayesinsp.laws.base import LifeLaw
 
 LOG_LIMIT = 680.0  # of ages and of cumulative hazards
-PILOT_DRAWS = 500
+PILOT_DRAWS, THREADED_BLOCKS = 500, 6
 LATTICE = 900  # nodes, from which on a law is itself no finer than a sampled one
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-7, 3e-4  # of ln H, before a last halving of the steps
 EXACT_KNOTS, SAMPLED_KNOTS = 1_500, 150
@@ -51,7 +52,7 @@ class Predictive:
             high = (wanted > levels[-1]).any() and knots[-1] < LOG_LIMIT
             if not (low or high) or law.exact:
                 break
-        fine = law.exact and law.width < LATTICE
+        fine = law.exact and (law.width == 1 or law.width * law.draws < LATTICE)
         tolerance = EXACT_TOLERANCE if fine else SAMPLED_TOLERANCE
         rough = np.ones(len(knots) - 1, dtype=bool)
         while rough.any() and len(knots) < (EXACT_KNOTS if fine else SAMPLED_KNOTS):
@@ -143,10 +144,13 @@ def _batch_sums(law: LifeLaw, fleet_size: int, log_ages: Array, *, pooled: bool 
     edges, shares, ages = [0, law.draws] if pooled else law.batches, law.shares, np.exp(log_ages)
     sums = np.zeros((3, len(edges) - 1, len(ages)))
     sums[2] = -np.inf
-    for rows, part in law.blocks(len(ages) * law.width):
+    parts = list(law.blocks(len(ages) * law.width))
+    each = cores.mapped if len(parts) >= THREADED_BLOCKS else map
+    worked = each(lambda part: (part[0], part[1].log_survival(ages, fleet_size)), parts)
+    for rows, logs in worked:
         owners = np.searchsorted(edges, np.arange(rows.start, rows.stop), side="right") - 1
         batches, starts, counts = np.unique(owners, return_index=True, return_counts=True)
-        weights, logs = shares[rows, None], part.log_survival(ages, fleet_size)
+        weights = shares[rows, None]
         total, failed = (np.add.reduceat(v, starts) for v in (weights, -weights * np.expm1(logs)))
         with np.errstate(divide="ignore"):
             sound = np.log(np.maximum(total - failed, 0.0))

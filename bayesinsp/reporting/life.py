@@ -66,16 +66,17 @@ def draw_lives(lives: Mapping[str, PredictiveLife], axes: Axes, labels: Labels) 
     if not usable.size:
         usable = np.array([first.law.typical_life()])
     wide = usable[-1] > 30 * usable[0]
-    ages = np.linspace(0.6 * usable[0], 1.25 * usable[-1], 120)
+    ages = np.linspace(0.6 * usable[0], 1.25 * usable[-1], 80)
     if wide:
-        ages = np.geomspace(max(usable[0] / 2, usable[-1] * 1e-12), usable[-1] * 2, 120)
+        ages = np.geomspace(max(usable[0] / 2, usable[-1] * 1e-12), usable[-1] * 2, 80)
         axes.set_xscale("log")
     for method, life in lives.items():
         law, pen = light(life.law), style.line(method if len(lives) > 1 else "known")
         name = style.METHOD_NAMES.get(method, "Predictive")
-        axes.plot(ages, 1 - law.survival(ages), label=name, **pen)
+        failed = -np.expm1(law.log_survival(ages))
+        axes.plot(ages, law.mean(failed), label=name, **pen)
         if not law.exact:
-            band = 1 - survival_band(law, ages)
+            band = law.interval(failed, 0.9)
             axes.fill_between(ages, *band, label="90% credible band", **style.BAND)
     axes.set(xlabel=style.axis_label("Age", labels.time_unit), ylabel="Probability of failure")
     axes.set_ylim(0, 1)

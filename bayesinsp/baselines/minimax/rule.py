@@ -8,6 +8,7 @@ requirement whatever the true means are.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import optimize
 
 from bayesinsp.baselines.minimax.grid import SAFE, MeansGrid, estimated_life, unknown_means
 from bayesinsp.core import cores, limits
@@ -27,7 +29,7 @@ from bayesinsp.core.errors import (
     check_positive,
     suggest,
 )
-from bayesinsp.core.progress import each, task
+from bayesinsp.core.progress import task
 from bayesinsp.core.result import Result
 from bayesinsp.laws.growth.base import check_detection
 from bayesinsp.laws.growth.law import GrowthLaw
@@ -272,9 +274,17 @@ class _Rules:
     def design_limit(self) -> float:
         """The largest limit to plan for at which the worst case keeps the requirement."""
 
+        excesses: dict[float, float] = {}
+
+        def excess(log_limit: float) -> float:
+            if log_limit not in excesses:
+                decisions = self._decide(self._plugin, np.exp(log_limit))
+                worst = self._expected(decisions, [self.risks])[0].max()
+                excesses[log_limit] = np.log(worst / self.requirement + 1e-9)
+            return excesses[log_limit]
+
         def keeps(limit: float) -> bool:
-            decisions = self._decide(self._plugin, limit)
-            return bool(self._expected(decisions, [self.risks])[0].max() <= self.requirement)
+            return excess(float(np.log(limit))) <= 0
 
         top = min(float(self.risks.max()), 0.99 if "probability" in self.planner.figure else np.inf)
         low = high = self.requirement
@@ -288,19 +298,24 @@ class _Rules:
         while low == high and low < top:
             high = min(8 * high, top)
             low = high if keeps(high) else low
-        halvings = np.log2(max(np.log(high / low) / np.log1p(PRECISION), 1))
-        for _ in each("Narrowing it down", range(int(np.ceil(halvings)))):
-            middle = float(np.sqrt(low * high))
-            low, high = (middle, high) if keeps(middle) else (low, middle)
-        return low
+        if low == high:
+            return low
+        with task("Narrowing it down", math.ceil(np.log2(np.log(8) / PRECISION))) as advance:
+
+            def counted(log_limit: float) -> float:
+                advance(log_limit not in excesses)
+                return excess(log_limit)
+
+            optimize.brentq(counted, np.log(low), np.log(high), xtol=PRECISION)
+        return float(np.exp(max(tried for tried, over in excesses.items() if over <= 0)))
 
     @cached_property
     def curves(self) -> dict[str, Array]:
         """Each expectation, as (rules, first mean, second mean searched)."""
         grid, gains = self.grid, self.gains
         if gains is not None:
-            gains = np.array([grid.over_posterior(gain - gains.min()) for gain in gains])
-        bayes = self._beliefs(np.array([grid.over_posterior(risk) for risk in self.risks]), gains)
+            gains = np.array([*cores.mapped(grid.over_posterior, gains - gains.min())])
+        bayes = self._beliefs(np.array([*cores.mapped(grid.over_posterior, self.risks)]), gains)
         decisions = [
             self._decide(bayes, self.requirement),
             self._decide(self._plugin, self.design_limit),

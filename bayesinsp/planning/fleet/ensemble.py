@@ -8,7 +8,7 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from bayesinsp.core import cores, progress
+from bayesinsp.core import cores, forks, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.integration.intervals import Intervals, Mesh, Sums
 from bayesinsp.integration.shortcuts import TABLE_POINTS, fastest
@@ -18,6 +18,7 @@ from bayesinsp.planning.fleet.criteria import Rewards, criteria, hazard_ages
 
 KEPT_VALUES = 4_000_000  # the most that an ensemble keeps from one programme to the next
 FEW_MARKS = 150  # inspections and ages, up to which blocks are large, since threads gain by that
+MANY_PROGRAMMES = 8  # from which on copies of the process gain more than threads
 NO_MESH = Mesh(1.0, 1.0)
 Key = tuple[bytes, Rewards | None]  # a programme's edges, and what it earns
 Kinds = list[list[Intervals]]  # the parts of a lattice of new units, and of any repaired ones
@@ -68,8 +69,12 @@ class Ensemble:
             jobs = ((block, key) for _, block in self._blocks(most) for key in new)
             count = len(range(0, self.law.draws, max(1, most // self.units))) * len(new)
             large = count > 2 and self.law.draws * self.units >= most // 2
+            if large and len(new) >= MANY_PROGRAMMES and self._small:
+                worked = forks.mapped(judged, list(jobs), cores.mapped)
+            else:
+                worked = cores.mapped(judged, jobs) if large else map(judged, jobs)
             with progress.task("Following the units", count) as advance:
-                for key, values in (cores.mapped if large else map)(judged, jobs):
+                for key, values in worked:
                     for name, value in values.items():
                         found[key].setdefault(name, []).append(value)
                     advance(1)
@@ -97,9 +102,14 @@ class Ensemble:
             return 2048
         return max(32, (1024 if marks <= FEW_MARKS else 256) // self.mesh.fineness)
 
-    def _blocks(self, most: int) -> Iterator[tuple[slice, Kinds]]:
+    @property
+    def _small(self) -> bool:
+        """Whether all its blocks can be held at once."""
         width = 8 if self.mesh is None else 2 * TABLE_POINTS * self.mesh.fineness
-        if self.law.draws * (self.units * width + self.law.overhead) > KEPT_VALUES:
+        return self.law.draws * (self.units * width + self.law.overhead) <= KEPT_VALUES
+
+    def _blocks(self, most: int) -> Iterator[tuple[slice, Kinds]]:
+        if not self._small:
             return self._build(most)
         if most not in self._kept:
             self._kept.clear()

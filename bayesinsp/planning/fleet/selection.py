@@ -38,7 +38,7 @@ class Budget:
 
 PLACING = Budget(256, 2_048, 640, (12, 21), (192, 987), 12)  # for optimising the times
 SCANNING = Budget(1_024, 12_288, 3_072, (16, 34), (384, 4_181), 12)  # for comparing every count
-LISTING = Budget(8_192, 48_000, 12_000, (24, 55), (2_048, 6_765), 32)  # for the first few counts
+LISTING = Budget(4_096, 32_000, 8_000, (24, 55), (2_048, 6_765), 32)  # for the first few counts
 DRAWING = Budget(2_048, 24_000, 6_000, (24, 55), (2_048, 6_765), 32)  # for the hazard curve
 JUDGING = Budget(16_384, 160_000, 60_000, (32, 89), (2_048, 17_711), 64)  # for the choice
 
@@ -82,11 +82,15 @@ class Fleet:
             ensemble = self._ensemble(self.law.take(pilot.index), self.units(SCANNING))
             ranking = ranking.bent(pilot, ensemble.criteria([edges], also=[name])[name][:, 0])
 
+        mesh = self.mesh
+        if mesh and budget is SCANNING and most < min(self.law.draws, PILOT_DRAWS / 2):
+            mesh = replace(mesh, fineness=-(-mesh.fineness // 2))  # so few draws err far more
+
         def chosen(draws: int) -> Selection:
             strata = ranking.strata(draws)
             ensemble = self._ensemble(self.law.take(strata.index), units)
             ages = 512 if self.law.draws * units == 1 else budget.ages
-            return Selection(replace(ensemble, ages=ages), Averager(strata))
+            return Selection(replace(ensemble, ages=ages, mesh=mesh), Averager(strata))
 
         if 2 * first < min(most, self.law.draws):
             trial = chosen(first)

@@ -25,7 +25,7 @@ from bayesinsp.planning.in_service.curves import BATCHES, Sweep, level_of
 from bayesinsp.planning.in_service.plan import LIFE_PROBABILITIES, UNIT_FIGURES, ServicePlan
 
 FIRST_COST, MOST_COST = 1e8, 1e9  # values worked on, over all the draws
-PILOT_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 16, 64, 1_000_000
+PILOT_DRAWS, FEWEST_DRAWS, ENOUGH_DRAWS, MOST_DRAWS = 16, 64, 250, 1_000_000
 POINTS = 30  # about how many intervals one sweep takes
 FIRST_GRID = np.array(
     [-30, -20, -14, -10, -7, -5, -3.5, -2.2, -1.2, -0.5, 0, 0.6, 1.5, 3, 6, 14, 30]
@@ -137,9 +137,12 @@ class _Search:
         pilot = self._settled(law.at_most(PILOT_DRAWS), 2, 6)
         some = partial(Ranking(law, self._deciding_ages(pilot)).standing, runs=BATCHES)
         cost = self.spells.cost(law, POINTS)
-        used = some(np.clip(FIRST_COST / cost, FEWEST_DRAWS, MOST_DRAWS))
-        if used.draws > 50 * PILOT_DRAWS or used.weights is not None:
-            self._settled(some(max(used.draws / 10, 2 * PILOT_DRAWS)), 1, 6)
+        first = min(max(FIRST_COST / cost, FEWEST_DRAWS), MOST_DRAWS, law.draws)
+        if (used := some(max(first / 10, 2 * PILOT_DRAWS))) is not law:
+            plan = self._plan(used, self._settled(used, 1, 6))
+            if used.draws >= ENOUGH_DRAWS and _worst_error(plan) <= TARGET_ERROR:
+                return plan
+        used = some(first)
         plan = self._plan(used, self._settled(used, 1, 3))
         needed = 1.3 * used.draws * (plan.relative_error / TARGET_ERROR) ** 2
         more = min(needed, MOST_COST / cost, MOST_DRAWS, law.draws)
@@ -190,6 +193,14 @@ class _Search:
             _spells=tuple(histories.spells[at] for at in histories.current),
             _size_sd=self.spells.size_sd,
         )
+
+
+def _worst_error(plan: ServicePlan) -> float:
+    """Return the plan's own relative error, or that of any unit's due time or remaining life."""
+    names = ("next_interval", "remaining_life_lower", "remaining_life")
+    with np.errstate(all="ignore"):
+        errors = [plan.figures[f"{name}_error"] / plan.figures[name] for name in names]
+    return max(plan.relative_error, float(np.nan_to_num(errors).max()))
 
 
 def _read(grid: Array, log_survivals: Array, interval: float) -> Array:

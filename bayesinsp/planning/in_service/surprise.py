@@ -15,7 +15,7 @@ from bayesinsp.likelihoods.service.histories import Histories, Inspection, Spell
 from bayesinsp.likelihoods.service.severity import spells_under
 
 SIGNIFICANCE = 0.01
-COST, FEWEST_DRAWS, MOST_DRAWS = 5e7, 32, 20_000
+COST, FEWEST_DRAWS, MOST_DRAWS = 5e7, 32, 8_000
 ASTRAY = 12.5  # a shortfall in log density, as of a reading five measurement errors off
 SIZE_MARGIN = 2.0  # a crack is taken to be this many measurement errors under its measured size
 
