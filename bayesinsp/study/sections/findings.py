@@ -143,7 +143,7 @@ class FindingsSection(Section, FileTable):
         before, earlier, check = context.tested.fit, None, None
         if before is not None:
             with suppress(InputError):  # the tests' draws may leave no room for these records
-                earlier = planner(before.law, curve)
+                earlier = planner(before.law, curve) if leading.in_service else leading
                 results[method]["before"] = _interval(earlier)
         if (law := next(iter(context.tested.laws.values()), None)) is not None:
             check = surprise(law.paired(curve) if sized else law, histories, self.size_sd)
