@@ -93,7 +93,7 @@ def _dispatch(
 class _Processes:
     """New interpreters, each with its own executor, so that one's death leaves the others alone.
 
-    A fork of a process that has sampled can hang, and the standard library's other ways of
+    A fork of the user's process can hang, and the standard library's other ways of
     starting one would run the user's script again.
     """
 
