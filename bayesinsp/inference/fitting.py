@@ -115,6 +115,10 @@ class Fit(Result):
 
     def summary(self) -> dict[str, dict[str, float]]:
         """Return each parameter's mean, sd, median and central 95%, with their errors."""
+        return {name: dict(figures) for name, figures in self._summary.items()}
+
+    @cached_property
+    def _summary(self) -> dict[str, dict[str, float]]:
         hidden = (*self.specification.hidden, "family")
         return {name: summarise(v) for name, v in self.values.items() if name not in hidden}
 

@@ -27,7 +27,7 @@ def between(low: Array, high: Array) -> Array:
     low, high = np.broadcast_arrays(low, high)
     result, some = np.zeros(low.shape), high > low
     low, high = low[some], high[some]
-    side = np.where(low > 0, -1.0, 1.0)
+    side = np.copysign(1.0, -low)
     result[some] = side * (special.ndtr(side * high) - special.ndtr(side * low))
     return result
 

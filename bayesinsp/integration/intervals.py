@@ -119,6 +119,8 @@ class Intervals:
         return np.exp(self.cohort.log_density(paces)) * self.cohort.failing_slope(ages)
 
     def pooled(self, values: Array) -> Array:
+        if self.weights.shape[1] == 1:
+            return self.weights * values[:, 0]
         return (
             self.weights[:, None]
             @ np.broadcast_to(values, (len(values), self.weights.shape[1], values.shape[2]))

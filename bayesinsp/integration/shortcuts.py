@@ -37,9 +37,27 @@ class ThresholdIntervals(Intervals):
 
     threshold: Array
 
+    def _paces(self, ages: Array) -> list[Array]:
+        """Return those that reach the threshold, and failure, by each age."""
+        if isinstance(self.cohort, DamageCohort):
+            return [first - np.log(ages) for first in self._at_one]
+        return [self.cohort.pace_to(size, ages) for size in (self.threshold, np.inf)]
+
+    @cached_property
+    def _at_one(self) -> list[Array]:
+        return [self.cohort.pace_to(size, np.ones(1)) for size in (self.threshold, np.inf)]
+
+    @cached_property
+    def _mean_lives(self) -> tuple[Array, Array] | None:
+        """Under a lognormal rate, the shift of score that gives a partial mean, and the whole."""
+        if not isinstance(cohort := self.cohort, DamageCohort) or cohort.noise is not NORMAL:
+            return None
+        shift = cohort.rate_spread[..., None]
+        return shift, np.minimum(cohort.paths_at(-shift / 2).lives, 1e200)
+
     def sums(self, edges: Array, ages: Array | None = None, *, timed: bool = False) -> Sums:
         cohort, ends = self.cohort, edges[1:]
-        seen, fails = cohort.pace_to(self.threshold, ends), cohort.pace_to(np.inf, ends)
+        seen, fails = self._paces(ends)
         unseen = np.concatenate([np.full((*seen.shape[:2], 1), np.inf), seen[..., :-1]], axis=-1)
         gaps = np.flatnonzero((fails < unseen).any(axis=(0, 1)))  # where a crack can slip through
         low, high = cohort.scores(fails[..., gaps]), cohort.scores(unseen[..., gaps])
@@ -51,9 +69,8 @@ class ThresholdIntervals(Intervals):
             return result
 
         sums = Sums(self.pooled(special.ndtr(cohort.scores(seen))), spread(failing))
-        if timed and isinstance(cohort, DamageCohort) and cohort.noise is NORMAL:
-            shift = cohort.rate_spread[..., None]  # the partial mean of a lognormal life
-            lives = np.minimum(cohort.paths_at(-shift / 2).lives, 1e200)
+        if timed and self._mean_lives:
+            shift, lives = self._mean_lives
             served = lives * between(low + shift, high + shift)
             sums = replace(sums, failed_age=spread(np.minimum(served, failing * ends[gaps])))
         elif timed:

@@ -35,7 +35,8 @@ def carried_out(work: Callable[[Context], Results], context: Context) -> Results
     ):
         results = work(context)
     if out is not None:
-        results.write(out)
+        with cores.limited(context.options.workers):
+            results.write(out)
     return results
 
 

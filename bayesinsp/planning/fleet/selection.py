@@ -37,7 +37,7 @@ class Budget:
 
 
 PLACING = Budget(256, 2_048, 640, (12, 21), (192, 987), 12)  # for optimising the times
-SCANNING = Budget(1_024, 12_288, 3_072, (16, 34), (384, 4_181), 12)  # for comparing every count
+SCANNING = Budget(1_024, 8_192, 2_048, (16, 34), (384, 2_584), 12)  # for comparing every count
 LISTING = Budget(4_096, 32_000, 8_000, (24, 55), (2_048, 6_765), 32)  # for the first few counts
 DRAWING = Budget(2_048, 24_000, 6_000, (24, 55), (2_048, 6_765), 32)  # for the hazard curve
 JUDGING = Budget(16_384, 160_000, 60_000, (32, 89), (2_048, 17_711), 64)  # for the choice
