@@ -176,7 +176,11 @@ class CrackLaw(LifeLaw):
     def sample(self, units: int, rng: np.random.Generator) -> Array:
         """Return the lives of `units` new units under each draw, as (draws, units)."""
         scores = rng.standard_normal((self.dimensions - self.waves, self.draws, units))
-        return self.cohort(scores[:-1]).paths_at(scores[-1]).lives
+        parts = self.blocks(self.overhead)
+        lives = [
+            one.cohort(scores[:-1, rows]).paths_at(scores[-1, rows]).lives for rows, one in parts
+        ]
+        return np.concatenate(lives)
 
     def typical_life(self) -> float:
         lives = self.thinned(32).sample(64, np.random.default_rng(0))

@@ -85,7 +85,7 @@ def adaptive(
     problem = replace(problem, thresholds=np.union1d(problem.thresholds, fixed[measures(fixed)]))
     depth = lookahead(problem.count)
     total = FULL.points(problem, min(2**18, 2e7 / 3**depth), 1.2e6, least=1024)
-    block = Sample(problem, proposal, total, rng).whole()
+    block = Sample(problem, proposal, total, rng, held=True).whole()
     policy, seed = learn(block, fixed, depth, rng), int(rng.integers(2**63))
 
     def saved(block: Block) -> Array:

@@ -77,7 +77,9 @@ def proposal_for(
     proposal = Proposal.broad(problem.law.dimensions)
     for _ in range(2):
         total = effort.points(problem, 2**14, 4e5, least=1024)
-        proposal = _refitted(Sample(problem, proposal, total, rng), cuts, np.ones(len(cuts)))
+        proposal = _refitted(
+            Sample(problem, proposal, total, rng, held=True), cuts, np.ones(len(cuts))
+        )
     return proposal
 
 
@@ -125,7 +127,7 @@ def measure(problem: Problem, cuts: Array, rng: np.random.Generator, effort: Eff
             return measured
         growth = 1.3 * float(excess.max()) ** 1.7
         if not refitted and growth > 4:  # first turn the points towards the least precise
-            pilot = Sample(problem, proposal, effort.points(problem, 2**16, 1.5e6), rng)
+            pilot = Sample(problem, proposal, effort.points(problem, 2**16, 1.5e6), rng, held=True)
             emphasis = np.maximum(excess / excess.max(), 0.15) ** 1.5
             proposal, refitted, growth = _refitted(pilot, cuts, emphasis), True, min(growth / 2, 4)
         total = min(most, total * float(np.clip(growth, 1.5, 32)))

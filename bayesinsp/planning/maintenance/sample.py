@@ -32,6 +32,7 @@ BLOCK_VALUES = 400_000
 BLOCK_CELLS = 2_000_000  # points times pairs
 MOST_DRAWS = 2**19
 OVERHEAD_VALUES = 30_000_000  # over all draws, where each needs a table of its own
+HELD_VALUES = 5_000_000  # the same, if all the tables are held at once
 
 Found = TypeVar("Found")
 
@@ -137,7 +138,8 @@ class Block:
 class Sample:
     """About `total` points a start, spread over the draws, which are thinned if too many.
 
-    Replacements, which mostly carry less of the error, get `taper` times fewer.
+    Replacements, which mostly carry less of the error, get `taper` times fewer. A sample whose
+    points are all to be in memory at once is `held`.
     """
 
     def __init__(
@@ -149,10 +151,12 @@ class Sample:
         *,
         fewest: int = FEWEST_POINTS,
         taper: int = 1,
+        held: bool = False,
     ) -> None:
         law = problem.law
         self.problem, self.proposal, self._repaired = problem, proposal, law.repaired
-        most = max(BATCHES, min(int(total) // (2 * fewest), affordable_draws(law)))
+        room = min(affordable_draws(law), HELD_VALUES // law.overhead if held else MOST_DRAWS)
+        most = max(BATCHES, min(int(total) // (2 * fewest), room))
         self.strata = problem.ranking.strata(most)
         draws = len(self.strata.index)
         affordable = max(2, int(total) // (2 * draws * fewest) * 2)

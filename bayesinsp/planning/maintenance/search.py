@@ -74,7 +74,7 @@ def search(
             Sample(problem, proposal, effort.points(problem, most, 4e6), rng, fewest=32)
         )
     total = effort.points(problem, 2**16, 1.5e6 if sampled else 8e5, least=1024)
-    local = LocalSearch(Sample(problem, proposal, total, rng, fewest=32).whole())
+    local = LocalSearch(Sample(problem, proposal, total, rng, fewest=32, held=True).whole())
     local.cheapest()
     if effort.scale >= 1:
         local.alternatives()

@@ -128,7 +128,7 @@ def optimal_times(problem: Problem, rng: np.random.Generator, effort: Effort) ->
     leaders = best_rules(problem.times)
     proposal = proposal_for(problem, np.concatenate([leaders, problem.uniform[1:4]]), rng, effort)
     total = effort.points(problem, 2**18 if problem.law.draws > 1 else 2**17, 8e5, least=1024)
-    bench = Bench(problem, Sample(problem, proposal, total, rng).points())
+    bench = Bench(problem, Sample(problem, proposal, total, rng, held=True).points())
     equal = bench.active(problem.times, leaders)
     few = effort.points(problem, 2**14, 5e4, least=1024)
     fewest = int(few) // 2 if problem.law.draws == 1 else FEWEST_POINTS
