@@ -31,6 +31,15 @@ def strictly_rising(values: Array) -> Array:
     return values * (1 + 1e-9 * (places - np.searchsorted(values, values)))
 
 
+def spread(count: int, most: int) -> np.ndarray:
+    """Return at most `most` of `count` places, evenly spread from the first to the last.
+
+    >>> spread(101, 3).tolist(), spread(2, 3).tolist()
+    ([0, 50, 100], [0, 1])
+    """
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Cut `count` rows, of `width` values each, into slices of a bounded size."""
     rows = max(1, BLOCK_VALUES // max(1, width))

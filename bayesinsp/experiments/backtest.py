@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core import forks
+from bayesinsp.core.arrays import spread
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.inference.fitting import Fit, fit
 from bayesinsp.laws.inspection.detection import ThresholdDetection
@@ -80,7 +81,7 @@ def backtest(whole: Fit) -> Backtest:
     if count < FEWEST:
         raise NotApplicableError(f"it takes {FEWEST} specimens to leave one out and forecast it")
     readings = arrange(model.setup, cracks, model.known)
-    chosen = np.unique(np.linspace(0, count - 1, min(count, MOST)).round().astype(int))
+    chosen = spread(count, MOST)
     folds = -(-len(chosen) // max(1, count // 10))
 
     def forecast(group: Any) -> list[tuple[Any, ...]]:

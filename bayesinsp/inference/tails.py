@@ -57,7 +57,7 @@ def _of_each_part(program: Program, **settings: Any) -> Weighted:
     shares, rng = [special.softmax(logs) for _, logs in found], np.random.default_rng(0)
     family = np.repeat(np.arange(len(found)), [len(own) for own in shares])
     order = np.argsort(np.concatenate([np.arange(len(s)) / len(s) for s in shares]), kind="stable")
-    values: dict[str, Array] = {"family": family[order]}
+    values: dict[str, Any] = {"family": family[order]}
     for at, (prefix, (outputs, _)) in enumerate(zip(program.parts, found, strict=True)):
         rows = rng.choice(len(shares[at]), len(family), p=shares[at])
         rows[family == at] = np.arange(len(shares[at]))

@@ -128,7 +128,7 @@ class Ranking:
     @cached_property
     def _order(self) -> tuple[Any, Array, Array]:
         """The draws by falling risk, their running weight, and how much each one matters."""
-        law, risk = self.law, self._risk
+        law, risk = self.law, np.nan_to_num(self._risk)
         order = np.argsort(-risk * (1 + 1e-9 * np.random.default_rng(0).random(law.draws)))
         shares = law.shares[order]
         passed, importance = np.cumsum(shares), np.zeros(law.draws)

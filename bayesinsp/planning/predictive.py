@@ -78,7 +78,7 @@ class Predictive:
             vars(curve)["_spline"] = PPoly.construct_fast(pieces[..., at].copy(), self.knots)
         return curves
 
-    def _without(self, batches: Array) -> Array:
+    def _without(self, batches: np.ndarray) -> Array:
         sums = np.array(self.sums)
         sums[:2, batches], sums[2, batches] = 0.0, -np.inf
         return sums

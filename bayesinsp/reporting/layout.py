@@ -22,15 +22,6 @@ def room(axes: Axes) -> tuple[float, float]:
     return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
 
 
-def spread(count: int, most: int) -> np.ndarray:
-    """Return at most `most` of `count` places, evenly spread from the first to the last.
-
-    >>> spread(101, 3).tolist(), spread(2, 3).tolist()
-    ([0, 50, 100], [0, 1])
-    """
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
-
-
 def shortened(names: Sequence[str], most: int = LONGEST_NAME) -> list[str]:
     """Cut long names in the middle; or at both ends, if it is the middle that tells them apart.
 

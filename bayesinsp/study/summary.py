@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from bayesinsp.core.batches import BATCHES
 from bayesinsp.inference.fitting import Fit
+from bayesinsp.integration.strata import Ranking
 from bayesinsp.planning.life import predictive_life
 from bayesinsp.reporting.blocks import Labels
 from bayesinsp.reporting.life import life_chapter
@@ -13,16 +17,18 @@ from bayesinsp.study.context import Context
 from bayesinsp.study.influence import Influence
 from bayesinsp.study.parts import Outcome, stacked
 
-LIFE_DRAWS, LIFE_VALUES = 200_000, 1_000_000
+LIFE_DRAWS, LIFE_VALUES = 200_000, 350_000
 FEW_TESTS = 20
 
 
 def life(context: Context) -> Outcome:
     plans, results = {}, {}
     for method, law in context.laws.items():
-        most = min(LIFE_DRAWS, max(2_000, LIFE_VALUES // law.width))
+        most = min(LIFE_DRAWS, max(1_500, LIFE_VALUES // law.width))
         most = max(most // law.dearness**3, 400)
-        plan = predictive_life(law.at_most(most))
+        if not law.exact and law.draws > most:
+            law = Ranking(law, law.typical_life() * np.array([0.3, 1])).standing(most, BATCHES)
+        plan = predictive_life(law)
         keys = [f"p{round(100 * probability):02d}" for probability in plan.probabilities]
         plans[method], results[method] = plan, dict(zip(keys, plan.ages, strict=True))
         if not law.exact:

@@ -14,6 +14,7 @@ import bayesinsp as bi
 from bayesinsp.inference.compile import cache, machine, store
 from bayesinsp.inference.program import Program, Stage
 from bayesinsp.inference.sampling import sample
+from tests.inference.bound import bound_code
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesinsp.TrustWarning")
 
@@ -202,10 +203,10 @@ def test_the_key_changes_with_the_version_and_the_processor(monkeypatch):
 
 @pytest.mark.slow
 def test_a_users_graph_is_never_stored_and_follows_an_edit_to_its_helper(folder, user_graph):
-    assert cache.Bound(USER_PROGRAM).log_density([0.0])[1] == pytest.approx([1.1])
+    assert bound_code(USER_PROGRAM).log_density([0.0])[1] == pytest.approx([1.1])
     assert cache.compiled(USER_PROGRAM) is cache.compiled(USER_PROGRAM)
     user_graph.helper = lambda x: x - 2.2
-    assert cache.Bound(USER_PROGRAM).log_density([0.0])[1] == pytest.approx([2.2])
+    assert bound_code(USER_PROGRAM).log_density([0.0])[1] == pytest.approx([2.2])
     assert not list(folder.iterdir())
 
 
@@ -227,7 +228,7 @@ def test_single_precision_in_the_users_settings_changes_nothing(weibull, folder)
 
     expected = store.read(weibull[1])[1]
     with pytensor.config.change_flags(floatX="float32"):
-        bound = cache.Bound(expected.program + dataclasses.replace(weibull[0], data={}))
+        bound = bound_code(expected.program + dataclasses.replace(weibull[0], data={}))
     assert bound.values(expected.points[0]) == pytest.approx(expected.values[0], rel=1e-11)
 
 

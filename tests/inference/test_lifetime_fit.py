@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesinsp as bi
-from bayesinsp.inference.compile.cache import Bound
+from tests.inference.bound import bound_code
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesinsp.TrustWarning")
 
@@ -139,7 +139,7 @@ def test_other_reference_models_give_their_pivotal_schedules(family, known):
 def test_the_compiled_density_is_the_numpy_likelihood_with_a_right_gradient(family):
     model = bi.LifetimeModel(family, prior="reference")
     program = model.program(MIXED)
-    bound, (centre, width, start, step) = Bound(program), program.data["spread_frame"]
+    bound, (centre, width, start, step) = bound_code(program), program.data["spread_frame"]
     table, gaps = program.data["conditional"], []
     for point in np.random.default_rng(0).uniform(-3, 3, (8, 2)):
         place = centre + width * point[1]

@@ -5,11 +5,11 @@ import pytest
 from scipy import special
 
 import bayesinsp as bi
-from bayesinsp.inference.compile.cache import Bound
 from bayesinsp.inference.updating.emulator import Emulator
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.likelihoods.service.histories import Inspection, Spell
 from bayesinsp.likelihoods.service.spells import GrowthSpells
+from tests.inference.bound import bound_code
 
 KNOWN = {"log_rate_sd": 0.346, "initial_size": 0.286}
 MODEL = bi.GrowthModel("exponential", critical_size=102, known=KNOWN, prior="reference")
@@ -125,7 +125,7 @@ def test_findings_far_from_the_draws_are_refitted_and_not_reweighted(tested):
 
 def test_the_compiled_model_holds_the_findings_and_their_gradient(refitted):
     model, data = refitted.specification, refitted.data
-    both, alone = Bound(model.program(data)), Bound(MODEL.program(data.tests))
+    both, alone = bound_code(model.program(data)), bound_code(MODEL.program(data.tests))
     added = [both.log_density([x])[0] - alone.log_density([x])[0] for x in (-1.0, 1.0)]
     values = {"log_rate_mean": -8.5885 + np.array([-0.346, 0.346])}
     assert added == pytest.approx(model.emulator(data)(model.points(values)))
@@ -192,7 +192,7 @@ def test_an_uncertain_random_start_is_sampled_as_exact_weights_have_it(form, ran
     for name, summary in fit.summary().items():
         error = math.hypot(summary["mean_error"], summary["sd"] / math.sqrt(weights.effective))
         assert abs(summary["mean"] - weights.shares @ draws[name]) < 4 * error
-    bound = Bound(fit.specification.program(fit.data))
+    bound = bound_code(fit.specification.program(fit.data))
     point = 0.5 * rng.standard_normal(len(ranges))
     steps = 1e-6 * np.eye(len(point))
     slopes = [bound.log_density(point + h)[0] - bound.log_density(point - h)[0] for h in steps]

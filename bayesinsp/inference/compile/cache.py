@@ -19,7 +19,7 @@ import numpy as np
 
 from bayesinsp.core import progress
 from bayesinsp.inference.compile import store
-from bayesinsp.inference.compile.machine import Call, Code, Reference, UnusableCodeError, link
+from bayesinsp.inference.compile.machine import Code, Reference, UnusableCodeError, link
 from bayesinsp.inference.program import Program
 
 # The first and last versions whose private interfaces are tested. pyproject.toml has the same.
@@ -37,15 +37,6 @@ class Compiled:
 
 _known: dict[Hashable, Compiled] = {}
 _working = threading.Lock()
-
-
-class Bound(Call):
-    """A program's code with its data."""
-
-    def __init__(self, program: Program) -> None:
-        if (found := compiled(program)).code is None:
-            raise UnusableCodeError(*found.notes)
-        super().__init__(found.code, program)
 
 
 def compiled(program: Program) -> Compiled:

@@ -362,7 +362,7 @@ def fleet_chain(
         service_life=float(service_life),
         rewards=rewards,
         _fleet=fleet,
-        _selection=fleet.select(JUDGING, edges, rewards=rewards),
+        _selection=fleet.select(JUDGING, edges, "served_failure_rate", rewards),
     )
     if chain.doubt:
         warnings.warn(chain.doubt, TrustWarning, stacklevel=2)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from bayesinsp.core import progress
-from bayesinsp.core.arrays import Array
+from bayesinsp.core.arrays import Array, spread
 from bayesinsp.integration.importance import Proposal
 from bayesinsp.planning.maintenance.measure import Effort
 from bayesinsp.planning.maintenance.problem import FAILURE, SMALLEST_PROBABILITY, Problem
@@ -200,11 +200,6 @@ class LocalSearch:
         self._judge(path)
 
 
-def _some(count: int, most: int) -> list[int]:
-    """Return at most `most` of the numbers under `count`, evenly spread."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
-
-
 def _spread(rule: int, count: int) -> Iterator[Choices]:
     """Yield the rule at evenly spaced interventions, over the whole life or its later part."""
     for active, delay in product(np.unique(np.geomspace(1, count, 10).round()), (0.0, 0.25)):
@@ -214,7 +209,7 @@ def _spread(rule: int, count: int) -> Iterator[Choices]:
 
 def _moved(choices: Choices) -> Iterator[Choices]:
     """Yield the strategy with one rule, or all those before or after it, moved by a step."""
-    for place in _some(len(choices) - 1, 12):
+    for place in spread(len(choices) - 1, 12).tolist():
         before, (first, second), after = (
             choices[:place],
             choices[place : place + 2],
@@ -244,7 +239,7 @@ def _kicked(choices: Choices, rng: np.random.Generator) -> Choices:
 
 def _nudged(choices: Choices, rules: int) -> Iterator[Choices]:
     """Yield the strategy with one rule changed, or one tightened and another loosened."""
-    places = _some(len(choices), 12)
+    places = spread(len(choices), 12).tolist()
     for place in places:
         near = range(max(0, choices[place] - 2), min(rules, choices[place] + 3))
         for rule in sorted({0, 1, 2, max(choices), *near}):

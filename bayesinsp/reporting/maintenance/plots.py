@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesinsp.core.arrays import spread
 from bayesinsp.core.text import counted
 from bayesinsp.planning.maintenance import MaintenancePlan, MaintenanceStrategy
 from bayesinsp.planning.maintenance.problem import SMALLEST_PROBABILITY
@@ -35,7 +36,7 @@ def barred(plan: MaintenancePlan) -> list[MaintenanceStrategy]:
     """Return the strategies that the cost chart has room for, in the plan's order."""
     kept = featured(plan)
     others = [one for one in plan.strategies.values() if one not in kept]
-    kept += [others[at] for at in layout.spread(len(others), MOST_BARS - len(kept))]
+    kept += [others[at] for at in spread(len(others), MOST_BARS - len(kept))]
     return [one for one in plan.strategies.values() if one in kept]
 
 
