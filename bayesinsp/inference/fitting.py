@@ -203,6 +203,11 @@ class Fit(Result):
             For each chain. There are up to four weighted ones for each.
         """
         check_count("draws", draws, least=10)
+        if vars(self).get("_tail", (0,))[0] != draws:  # each section of a study asks for the same
+            vars(self)["_tail"] = draws, self._widened(draws)
+        return vars(self)["_tail"][1]
+
+    def _widened(self, draws: int) -> Any:
         model, chains = self.specification, self.samples.shape[0]
         settings = {"tune": model.tuning, "seed": self.seed + 1, "target_accept": self.acceptance}
         values, logs = tails.widened(self._program, chains=chains, draws=draws, **settings)

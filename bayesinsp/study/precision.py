@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 from bayesinsp.core import limits
@@ -64,6 +65,13 @@ def precise(
         min(best.error, plain.reducible) > 1.1 * TARGET_ERROR and fits
     )  # the error is itself that uncertain
     return best.plan, [_shortfall(best.error, plain.error, fits[0])] if stopped else []
+
+
+def quick_law(fit: Fit) -> Any:
+    """Return the draws that serve best for a plan that is made only once."""
+    with suppress(InputError):
+        return fit.tail_law(FEWEST_ON_LATTICES) if fit.has_lattice else fit.law
+    return fit.law
 
 
 def _in_the_tails(

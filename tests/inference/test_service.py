@@ -223,3 +223,24 @@ def test_service_records_alone_fit_a_growth_model():
     summary = bi.update(MODEL, findings, DETECTION, seed=1).summary()["log_rate_mean"]
     assert abs(summary["mean"] - rates.mean()) < 4 * summary["mean_error"]
     assert abs(summary["sd"] - 0.346 / 2) < 4 * summary["sd_error"]
+
+
+def test_the_far_tail_given_findings_matches_plain_quadrature(refitted):
+    """The risk, 2e-13, is decided beyond the emulator's guide and the sampler's own draws."""
+    means, logs = np.linspace(-11, -6, 501)[:, None], np.linspace(-13, -4, 3_001)
+    density, span = np.exp(-(((logs - means) / 0.346) ** 2) / 2), math.log(102 / 0.286)
+
+    def chance(*looks):
+        left = np.ones(len(logs))
+        for age, found in looks:
+            sizes = 0.286 * np.exp(np.minimum(np.exp(logs) * age, 50))
+            left *= (sizes < 102) * (-np.expm1(-sizes / 15) if found else np.exp(-sizes / 15))
+        return density @ left
+
+    weights = np.exp(-(((means[:, 0] + 8.5885) / 0.346) ** 2) / 2)
+    weights *= chance((14_000, False), (22_000, False)) * chance((16_000, False))
+    weights *= chance((20_000, True)) * chance((10_000, False))
+    wanted = np.average(special.ndtr((means[:, 0] - math.log(span / 2e3)) / 0.346), weights=weights)
+    assert refitted.has_lattice
+    law = refitted.tail_law(1_000)
+    assert law.mean(-np.expm1(law.log_survival([2e3]))) == pytest.approx(wanted, rel=0.005, abs=0)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 GOOD_EMULATOR, USABLE_EMULATOR = 0.04, 1.0  # the scatter of its error in the log likelihood
 TEST, SCORES = "test_", "detection_score"
 ITEMISED_COST = 20_000  # per draw; beyond it the findings are one observation, not one per unit
+QUICK_COST = 4e8  # values worked on, over all the draws
 POOLED_UNITS = 200  # the most whose mean age is the value of that observation
 
 
@@ -215,7 +216,7 @@ class ServiceModel(Model):
         if not (self.exact or names):
             return samples
         drawn = self.base.corrected(samples, data.tests, seed) if self.listed else samples
-        values, logs = self.completed(drawn.values, data)
+        values, logs = self._weighed(drawn.values, data, self.exact)
         index = resampled(np.reshape(logs, samples.shape), np.random.default_rng(seed))
         rows = np.arange(len(index))[:, None]
         return Samples(
@@ -227,9 +228,23 @@ class ServiceModel(Model):
             samples.acceptance,
         )
 
+    def is_quick(self, draws: int, data: ServiceData) -> bool:
+        """Tell whether the exact likelihood of so many draws takes no more than seconds."""
+        if self.pooled:
+            return True
+        law = self.law(self.guide)
+        return draws * self.likelihood(law, data).cost(law) <= QUICK_COST
+
     def completed(self, values: Values, data: ServiceData) -> tuple[Values, Array | float]:
+        """Far from its guide the emulator is unchecked, so the exact likelihood is preferred."""
+        draws = np.size(next(iter(values.values())))
+        return self._weighed(values, data, self.exact or self.is_quick(draws, data))
+
+    def _weighed(
+        self, values: Values, data: ServiceData, exact: bool
+    ) -> tuple[Values, Array | float]:
         names = self.curve.scores if self.curve else ()
-        if self.pooled or not (self.exact or names):
+        if self.pooled or not (exact or names):
             return values, 0.0
         values = dict(values)
         scores = [values.pop(name) for name in names]
@@ -241,7 +256,7 @@ class ServiceModel(Model):
             (lambda _: 0.0) if self.listed else self.emulator(data),
         )
         moved = [np.ones(len(points)), *points.T[: len(self.free)], *map(np.ravel, scores)]
-        logs = self.findings_log_likelihood(flat, data) if self.exact else emulator(points)
+        logs = self.findings_log_likelihood(flat, data) if exact else emulator(points)
         return values, logs - emulator((self._frame @ moved)[1:].T)
 
     def law(self, values: Values, data: ServiceData | None = None) -> Any:

@@ -35,6 +35,7 @@ from bayesinsp.laws.inspection.detection import DetectionLaw
 from bayesinsp.likelihoods.service.histories import Histories
 
 ROUNDS, ROUND_DRAWS = 6, 500
+LATTICE_DRAWS = 16_000  # about as many as a study's first lattices have
 LISTED_DRAWS = 4_000  # from which the findings' odds for each family are estimated
 REWEIGHTING_COST, SAMPLING_COST = 2e8, 1e8  # values worked on, over all the draws
 EXACT_SHARE = 0.1  # a value of the exact likelihood is met once a draw, not at every gradient
@@ -69,7 +70,7 @@ class ServiceFit(Fit):
 
     @property
     def has_lattice(self) -> bool:
-        return self.specification.pooled and super().has_lattice  # else each point is dear
+        return self.specification.is_quick(LATTICE_DRAWS, self.data) and super().has_lattice
 
     def grown_for(self, error: float) -> Fit | None:
         """Sample on as a fit of tests does, but stop sooner if each draw is dear."""

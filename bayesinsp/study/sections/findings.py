@@ -29,7 +29,7 @@ from bayesinsp.planning.in_service.surprise import surprise
 from bayesinsp.reporting.findings import Change, cautions, findings_chapter
 from bayesinsp.study.context import Context, Evidence
 from bayesinsp.study.parts import Outcome, Section, stacked
-from bayesinsp.study.precision import Attempt
+from bayesinsp.study.precision import Attempt, quick_law
 from bayesinsp.study.tables import FileTable, Positive, Probability, Table
 
 STANDARD_RELIABILITY = 0.95
@@ -143,7 +143,9 @@ class FindingsSection(Section, FileTable):
         before, earlier, check = context.tested.fit, None, None
         if before is not None:
             with suppress(InputError):  # the tests' draws may leave no room for these records
-                earlier = planner(before.law, curve) if leading.in_service else leading
+                plain = context.study.sampler.draws is not None or (curve and curve.draws > 1)
+                draws = before.law if plain else quick_law(before)
+                earlier = planner(draws, curve) if leading.in_service else leading
                 results[method]["before"] = _interval(earlier)
         if (law := next(iter(context.tested.laws.values()), None)) is not None:
             check = surprise(law.paired(curve) if sized else law, histories, self.size_sd)
