@@ -33,29 +33,19 @@ def mapped(work: Callable[[Item], Found], items: Iterable[Item]) -> Iterator[Fou
         yield from map(work, items)
         return
 
-    def one(item: Item) -> Found:
-        with alone():
+    def alone(item: Item) -> Found:
+        _most.set(1)
+        with progress.listening(None):
             return work(item)
 
     waiting: deque[Future[Found]] = deque()
     with ThreadPoolExecutor(count) as pool:
         for item in items:
-            waiting.append(pool.submit(copy_context().run, one, item))
+            waiting.append(pool.submit(copy_context().run, alone, item))
             if len(waiting) > count:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
-
-
-@contextmanager
-def alone() -> Iterator[None]:
-    """Do one of several jobs that run side by side: on one core, and silently."""
-    token = _most.set(1)
-    try:
-        with progress.listening(None):
-            yield
-    finally:
-        _most.reset(token)
 
 
 @contextmanager

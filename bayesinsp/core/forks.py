@@ -11,8 +11,8 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import ExitStack, suppress
+from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 from bayesinsp.core import cores, process, progress
@@ -23,8 +23,6 @@ Found = TypeVar("Found")
 MOST_COPIES = 4
 PATIENCE = 60.0  # seconds to wait for one job, since a copy can inherit a lock that nobody frees
 DEATH_SIGNAL = 1  # the option of `prctl` that ends a copy with its parent
-
-_job: Any = None  # in a copy: the work, and its items
 
 
 def each(description: str, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
@@ -46,51 +44,57 @@ def mapped(
     copy is done again here, so the outcome is always that of a plain loop.
     """
     count = min(len(items), cores.available(), MOST_COPIES) if process.may_fork() else 1
+    found: dict[int, list[Found]] = {}  # empty for a job that is to be done again
     passed = 0
     with ExitStack() as copies:
-        for future in _started(copies, count, work, items) if count > 1 else ():
-            if not wait([future], PATIENCE).done:
-                break
-            yield work(items[passed]) if future.exception() else future.result()
-            passed += 1
+        pipes = _started(copies, count, work, items) if count > 1 else []
+        while passed < len(items) and (passed in found or pipes):
+            if passed in found:
+                yield from found.pop(passed) or [work(items[passed])]
+                passed += 1
+            else:
+                pipes = _received(pipes, found)
     yield from otherwise(work, items[passed:])
 
 
 def _started(stack: ExitStack, count: int, work: Any, items: Sequence[Any]) -> list[Any]:
-    """Return a future for each item; none if the system has no room for copies."""
-    with (
-        suppress(OSError, RuntimeError),
-        warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # of the display
-    ):
-        context = multiprocessing.get_context("fork")
-        pool = ProcessPoolExecutor(count, context, _begin, (work, items))
-        stack.callback(pool.shutdown, cancel_futures=True)
-        stack.callback(_end_all_but, multiprocessing.active_children())
-        return [pool.submit(_done, at) for at in range(len(items))]
-    return []
+    """Return a pipe from each copy; fewer if the system has no room for them."""
+    context, pipes = multiprocessing.get_context("fork"), []
+    with suppress(OSError), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        taken = context.Value("q", 0)
+        for _ in range(count):
+            ours, theirs = context.Pipe(duplex=False)
+            stack.enter_context(ours)
+            with theirs:
+                (copy := context.Process(target=_serve, args=(work, items, taken, theirs))).start()
+            stack.callback(copy.join)
+            stack.callback(copy.kill)
+            pipes.append(ours)
+    return pipes
 
 
-def _end_all_but(others: list[Any]) -> None:
-    for child in set(multiprocessing.active_children()) - set(others):
-        child.kill()
+def _received(pipes: list[Any], found: dict[int, Any]) -> list[Any]:
+    """Enter what has come, and return the pipes from which more may."""
+    ready: list[Any] = wait(pipes, PATIENCE)
+    for pipe in ready:
+        try:
+            found.update(pipe.recv())
+        except (EOFError, OSError):
+            pipes.remove(pipe)
+    return pipes if ready else []
 
 
-def _begin(*job: Any) -> None:
-    from threadpoolctl import threadpool_limits
-
-    global _job
-    _job = job
-    threadpool_limits(1)
+def _serve(work: Any, items: Sequence[Any], taken: Any, pipe: Any) -> None:
+    """In a copy, do each job that no other has taken."""
     sys.stdout = sys.stderr = io.StringIO()  # the display's thread may have held their locks
     ctypes.CDLL(None).prctl(DEATH_SIGNAL, signal.SIGKILL)
-    for kind in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(kind, signal.SIG_DFL)
-
-
-def _done(at: int) -> Any:
-    work, items = _job
-    with cores.alone(), warnings.catch_warnings(record=True) as caught:
-        found = work(items[at])
-    if caught:
-        raise RuntimeError(caught[0].message)
-    return found
+    with cores.limited(1), progress.listening(None):
+        while True:
+            with taken.get_lock():
+                at, taken.value = taken.value, taken.value + 1
+            if at >= len(items):
+                return
+            result = []
+            with suppress(Exception), warnings.catch_warnings(record=True) as caught:
+                result.append(work(items[at]))
+            pipe.send({at: [] if caught else result})

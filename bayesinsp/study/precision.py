@@ -84,12 +84,10 @@ def _in_the_tails(
     while True:
         try:
             law = fit.tail_law(draws)
-        except InputError:  # there is no compiled model, or no law so far out
+            paired = (c.thinned(min(law.draws, c.draws)) for c in curves)
+            found.append(attempt(law, *(law.detection if law.informed else c for c in paired)))
+        except InputError:  # there is no compiled model, or no law or plan so far out
             return found
-        paired = [
-            law.detection if law.informed else c.thinned(min(law.draws, c.draws)) for c in curves
-        ]
-        found.append(attempt(law, *paired))
         error = found[-1].reducible
         if len(found) > 1 or not aim < error < (math.inf if fit.has_lattice else 3 * TRUSTED_ERROR):
             return found

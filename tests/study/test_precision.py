@@ -68,3 +68,13 @@ def test_a_planner_with_no_room_for_more_draws_still_gets_the_tail(error, chosen
 
     assert precise(attempt, lambda: [source.fit.law], source.fit, [source]) == (chosen, [])
     assert source.fit.draws == 4_000
+
+
+def test_a_plan_that_the_tail_refuses_is_made_from_the_plain_draws():
+    def attempt(law):
+        if law.weights is not None:
+            raise bi.InputError("The expected cost is too large to compute.")
+        return Attempt("plain", 0.004)
+
+    source = Source()
+    assert precise(attempt, lambda: [source.fit.law], source.fit, [source]) == ("plain", [])
