@@ -92,7 +92,8 @@ class Fleet:
             ages = 512 if self.law.draws * units == 1 else budget.ages
             return Selection(replace(ensemble, ages=ages, mesh=mesh), Averager(strata))
 
-        if 2 * first < min(most, self.law.draws):
+        # Without a lattice's noise, the error of few strata would not cover their slight bias.
+        if units > 1 and 2 * first < min(most, self.law.draws):
             trial = chosen(first)
             values = trial.ensemble.criteria([edges], rewards, [name], keep=True)[name][:, 0]
             if (found := trial.average(values)).choice_error <= CLOSE * found.mean:
