@@ -61,16 +61,16 @@ def precise(
         earlier, plain = plain, attempt(*laws())
         best = plain if best is earlier or plain.error < best.error else best
     fits = [source.fit for source in sources if source.fit]
-    stopped = (
-        min(best.error, plain.reducible) > 1.1 * TARGET_ERROR and fits
-    )  # the error is itself that uncertain
+    left = min(best.error, plain.reducible)
+    stopped = left > 1.1 * TARGET_ERROR and fits  # the error is itself that uncertain
     return best.plan, [_shortfall(best.error, plain.error, fits[0])] if stopped else []
 
 
 def quick_law(fit: Fit) -> Any:
     """Return the draws that serve best for a plan that is made only once."""
-    with suppress(InputError):
-        return fit.tail_law(FEWEST_ON_LATTICES) if fit.has_lattice else fit.law
+    with suppress(InputError):  # there is no compiled model, or no law so far out
+        if fit.has_lattice:
+            return fit.tail_law(FEWEST_ON_LATTICES)
     return fit.law
 
 

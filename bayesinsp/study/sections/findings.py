@@ -143,9 +143,11 @@ class FindingsSection(Section, FileTable):
         before, earlier, check = context.tested.fit, None, None
         if before is not None:
             with suppress(InputError):  # the tests' draws may leave no room for these records
-                plain = context.study.sampler.draws is not None or (curve and curve.draws > 1)
-                draws = before.law if plain else quick_law(before)
-                earlier = planner(draws, curve) if leading.in_service else leading
+                if leading.in_service:
+                    plain = context.study.sampler.draws is not None or (curve and curve.draws > 1)
+                    earlier = planner(before.law if plain else quick_law(before), curve)
+                else:  # neither has an interval
+                    earlier = leading
                 results[method]["before"] = _interval(earlier)
         if (law := next(iter(context.tested.laws.values()), None)) is not None:
             check = surprise(law.paired(curve) if sized else law, histories, self.size_sd)
