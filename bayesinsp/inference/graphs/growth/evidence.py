@@ -40,82 +40,107 @@ def evidence(data: Data, *coordinates: Tensor) -> ReadingSums:
 
 class _SumsLoop(Loop):
     __props__ = ()
-    dimensions = (2, 3)
+    dimensions = (2, 2, 2)
 
     def function(self) -> Callable[..., Any]:
         return _sums
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[index == 0, False] for index in range(len(node.inputs))]
+        return [[index == 0, False, False] for index in range(len(node.inputs))]
 
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> Any:
-        slopes = (outputs[1] * gradients[0]).sum(axis=(1, 2))
-        return [
-            pt.specify_shape(slopes, inputs[0].type.shape),
-            *(DisconnectedType()() for _ in TABLES),
-        ]
+        point, _, _, modes, clock, _ = inputs
+        slopes = _GradientLoop()(point, gradients[0], *outputs[1:], modes, clock)
+        return [pt.specify_shape(slopes, point.type.shape), *(DisconnectedType()() for _ in TABLES)]
+
+
+class _GradientLoop(Loop):
+    __props__ = ()
+    dimensions = (1,)
+
+    def function(self) -> Callable[..., Any]:
+        return _gradient
 
 
 def _sums(point: Any, nodes: Any, table: Any, modes: Any, clock: Any, spare: Any) -> Any:
-    """Return the evidence, and its derivatives by each coordinate of `point`.
+    """Return the evidence, and what `_gradient` needs of each specimen and of each projection.
 
     Beyond the last nodes of the exponent, a wall takes the place of the table.
     """
-    count, error, wander, bends = len(spare), point[1], point[2], len(point) - 4
-    values, slopes = np.zeros((9, count)), np.zeros((len(point), 9, count))
+    count, error, wander = len(spare), point[1], point[2]
     inside, interval = min(max(point[0], nodes[0]), nodes[-1]), 0
     while interval < len(nodes) - 2 and nodes[interval + 1] < inside:
         interval += 1
     x, beyond, row = inside - nodes[interval], point[0] - inside, 4 * interval
-    width = table.shape[1] // count
-    at, by, vectors = np.zeros(width), np.zeros(width), np.zeros((2, 3))
+    width, columns = table.shape[1] // count, np.zeros((2, table.shape[1]))
+    for j in range(table.shape[1]):  # each column, and its derivative by the log exponent
+        a, b, c = table[row, j], table[row + 1, j], table[row + 2, j]
+        columns[0, j] = ((a * x + b) * x + c) * x + table[row + 3, j]
+        columns[1, j] = ((3 * a * x + 2 * b) * x + c) * (beyond == 0)
+    values, own = np.zeros((9, count)), np.zeros((5, count))
+    each, log_error = np.zeros((8, modes.shape[1])), np.log(error)
+    for bend in range(len(point) - 4):
+        change = point[4 + bend]
+        for j in range(modes.shape[1]):
+            each[2, j] += change * modes[5 + bend, j]
+        for i in range(count):
+            values[6, i] += change * clock[2 + bend, i]
     for i in range(count):
-        for column in range(width):
-            j = i * width + column
-            a, b, c = table[row, j], table[row + 1, j], table[row + 2, j]
-            at[column] = ((a * x + b) * x + c) * x + table[row + 3, j]
-            by[column] = ((3 * a * x + 2 * b) * x + c) * (beyond == 0)
+        at = i * width
         for column in range(3):
-            values[6 + column, i], slopes[0, 6 + column, i] = at[column], by[column]
-        for bend in range(bends):
-            values[6, i] += point[4 + bend] * clock[2 + bend, i]
-            slopes[4 + bend, 6, i] = clock[2 + bend, i]
-        first_scale, second_scale, rest = np.exp(at[3]), np.exp(at[4]), max(at[5], 0.0)
-        values[5, i] = rest / error + spare[i] * np.log(error) + 100 * beyond * beyond
-        slopes[0, 5, i] = by[5] / error + 200 * beyond
-        slopes[1, 5, i] = (spare[i] - rest / error) / error
+            values[6 + column, i] += columns[0, at + column]
+            own[column, i] = columns[1, at + column]
+        first_scale, second_scale = np.exp(columns[0, at + 3]), np.exp(columns[0, at + 4])
+        uu = uv = uz = vv = vz = zz = 0.0
+        determinant = 1.0
         for mode in range(width - 6):
             j = i * (width - 6) + mode
-            damped, used = 1 / (1 + modes[4, j] * point[3]), modes[3, j]
-            spectrum = modes[2, j] * damped
-            by_length = -wander * spectrum * modes[4, j] * damped
-            weight = 1 / (error + wander * spectrum)
+            damped = 1 / (1 + modes[4, j] * point[3])
+            variance = error + wander * modes[2, j] * damped
             first, second = modes[0, j] * first_scale, modes[1, j] * second_scale
-            for order in range(2):  # u, v and z, and then their derivatives
-                vectors[order, 0] = first + second
-                vectors[order, 1] = first * clock[0, i] + second * clock[1, i]
-                first, second = first * by[3], second * by[4]
-            vectors[0, 2], vectors[1, 2] = at[6 + mode], by[6 + mode]
-            for bend in range(bends):
-                vectors[0, 2] += point[4 + bend] * modes[5 + bend, j]
-            for bend in range(bends):
-                move = weight * modes[5 + bend, j]
-                slopes[4 + bend, 2, i] += move * vectors[0, 0]
-                slopes[4 + bend, 4, i] += move * vectors[0, 1]
-                slopes[4 + bend, 5, i] += 2 * move * vectors[0, 2]
-            values[5, i] -= used * np.log(weight)
-            slopes[1, 5, i] += used * weight
-            slopes[2, 5, i] += used * weight * spectrum
-            slopes[3, 5, i] += used * weight * by_length
-            pair = 0
-            for p in range(3):
-                for q in range(p, 3):
-                    term = weight * vectors[0, p] * vectors[0, q]
-                    change = vectors[1, p] * vectors[0, q] + vectors[0, p] * vectors[1, q]
-                    values[pair, i] += term
-                    slopes[0, pair, i] += weight * change
-                    slopes[1, pair, i] -= weight * term
-                    slopes[2, pair, i] -= weight * term * spectrum
-                    slopes[3, pair, i] -= weight * term * by_length
-                    pair += 1
-    return values, slopes
+            u, v = first + second, first * clock[0, i] + second * clock[1, i]
+            z, weight = each[2, j] + columns[0, at + 6 + mode], 1 / variance
+            first, second = first * columns[1, at + 3], second * columns[1, at + 4]
+            each[0, j], each[1, j], each[2, j], each[3, j] = u, v, z, first + second
+            each[4, j] = first * clock[0, i] + second * clock[1, i]
+            each[5, j], each[6, j], each[7, j] = columns[1, at + 6 + mode], weight, damped
+            uu, uv, uz = uu + weight * u * u, uv + weight * u * v, uz + weight * u * z
+            vv, vz, zz = vv + weight * v * v, vz + weight * v * z, zz + weight * z * z
+            determinant *= variance if modes[3, j] else 1.0
+        rest = max(columns[0, at + 5], 0.0) / error
+        values[0, i], values[1, i], values[2, i], values[3, i], values[4, i] = uu, uv, uz, vv, vz
+        values[5, i] = (
+            zz + np.log(determinant) + rest + spare[i] * log_error + 100 * beyond * beyond
+        )
+        own[3, i], own[4, i] = columns[1, at + 5] / error + 200 * beyond, (spare[i] - rest) / error
+    return values, own, each
+
+
+def _gradient(point: Any, seeds: Any, own: Any, each: Any, modes: Any, clock: Any) -> Any:
+    """Return the derivative, by each coordinate of `point`, of the evidence times `seeds`."""
+    count, found = own.shape[1], np.zeros(len(point))
+    width = each.shape[1] // count
+    exponent = error = wander = length = 0.0
+    for i in range(count):
+        uu, uv, uz = seeds[0, i], seeds[1, i], seeds[2, i]
+        vv, vz, zz = seeds[3, i], seeds[4, i], seeds[5, i]
+        exponent += seeds[6, i] * own[0, i] + seeds[7, i] * own[1, i] + seeds[8, i] * own[2, i]
+        exponent, error = exponent + zz * own[3, i], error + zz * own[4, i]
+        for bend in range(len(point) - 4):
+            found[4 + bend] += seeds[6, i] * clock[2 + bend, i]
+        for j in range(i * width, (i + 1) * width):
+            u, v, z, weight, damped = each[0, j], each[1, j], each[2, j], each[6, j], each[7, j]
+            by_u, by_v = (
+                weight * (2 * uu * u + uv * v + uz * z),
+                weight * (uv * u + 2 * vv * v + vz * z),
+            )
+            by_z = weight * (uz * u + vz * v + 2 * zz * z)
+            by_variance = weight * (zz * modes[3, j] - (by_u * u + by_v * v + by_z * z) / 2)
+            by_wander = by_variance * modes[2, j] * damped
+            exponent += by_u * each[3, j] + by_v * each[4, j] + by_z * each[5, j]
+            error, wander = error + by_variance, wander + by_wander
+            length -= by_wander * point[2] * modes[4, j] * damped
+            for bend in range(len(point) - 4):
+                found[4 + bend] += by_z * modes[5 + bend, j]
+    found[0], found[1], found[2], found[3] = exponent, error, wander, length
+    return found
