@@ -40,6 +40,16 @@ def spread(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
+def along(values: Array, index: np.ndarray) -> Array:
+    """Return `np.take_along_axis` on the last axis, several times faster. No index is negative.
+
+    >>> along(np.array([[1.0, 2.0], [3.0, 4.0]]), np.array([[1, 0]])).tolist()
+    [[2.0, 1.0], [4.0, 3.0]]
+    """
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
+    return values.take(starts + index)
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Cut `count` rows, of `width` values each, into slices of a bounded size."""
     rows = max(1, BLOCK_VALUES // max(1, width))

@@ -1,8 +1,7 @@
-"""Forecasts of the tested specimens' remaining lives, each from a fit that has not seen it."""
+"""Forecasts of the tested specimens' remaining lives, each from the posterior without it."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -14,10 +13,15 @@ from scipy import special
 from bayesinsp.core import forks
 from bayesinsp.core.arrays import spread
 from bayesinsp.core.errors import NotApplicableError
-from bayesinsp.inference.fitting import Fit, fit
+from bayesinsp.data import Cracks
+from bayesinsp.inference.diagnostics import LEAST_ESS
+from bayesinsp.inference.fitting import Fit, sampled
+from bayesinsp.inference.models.base import Values
+from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.inspection.detection import ThresholdDetection
 from bayesinsp.likelihoods.readings.arranging import arrange
 from bayesinsp.likelihoods.readings.reduction import Readings
+from bayesinsp.likelihoods.readings.setup import Setup
 from bayesinsp.likelihoods.service.histories import Inspection, Spell
 from bayesinsp.likelihoods.service.spells import GrowthSpells
 
@@ -28,6 +32,7 @@ FEWEST, MOST = 4, 24  # specimens that are forecast
 STARTS = (0.15, 0.4, 0.65)  # where along the tested range of ln(size) a forecast is made
 DUE, OUTSIDE = 0.01, 0.1  # the promised shares: before the due time, and outside the interval
 SIGNIFICANCE = 0.01
+DRAWS = 200  # of each forecast
 ERRORS, ERROR_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
@@ -40,7 +45,7 @@ class Backtest:
     """
 
     forecasts: pd.DataFrame
-    left_out: int  # specimens in each refit
+    left_out: int  # the most specimens at a time
 
     @property
     def specimens(self) -> int:
@@ -73,44 +78,56 @@ class Backtest:
 
 
 def backtest(whole: Fit) -> Backtest:
-    """Leave each specimen out in turn; from 20 on, a tenth of them at a time."""
+    """Leave each specimen out in turn, by weighting the draws where that is reliable.
+
+    The rest are fitted again without them; from 20 specimens on, up to a tenth at a time.
+    """
     import pandas as pd
 
     model: Any = whole.specification
     cracks, count = whole.data, len(whole.data.specimens)
     if count < FEWEST:
         raise NotApplicableError(f"it takes {FEWEST} specimens to leave one out and forecast it")
-    readings = arrange(model.setup, cracks, model.known)
-    chosen = spread(count, MOST)
-    folds = -(-len(chosen) // max(1, count // 10))
+    readings, chosen = arrange(model.setup, cracks, model.known), spread(count, MOST)
+    drawn = whole.samples.values
+    logs = drawn["specimen_log_likelihood"].reshape(-1, count)
+    weights = {specimen: Weights.from_logs(-logs[:, specimen]) for specimen in chosen}
+    picks = {k: w.resampled(1)[0] for k, w in weights.items() if w.reliable(LEAST_ESS)}
+    weighty = [specimen for specimen in chosen if specimen not in picks]
+    folds = min(len(weighty), -(-len(chosen) // max(1, count // 10)))
+    groups = [weighty[fold::folds] for fold in range(folds)] + [[specimen] for specimen in picks]
 
-    def forecast(group: Any) -> list[tuple[Any, ...]]:
+    def without(group: list[int]) -> tuple[Values, Cracks]:
+        if group[0] in picks:
+            return {name: drawn[name].ravel()[picks[group[0]]] for name in whole.chains}, cracks
         others = cracks.take(~np.isin(cracks.specimen_index, group))
-        with warnings.catch_warnings(action="ignore"):  # it is a short run
-            refit = fit(model, others, seed=whole.seed, chains=2, draws=400)
+        return sampled(model, others, seed=whole.seed, chains=2, draws=400).values, others
+
+    def forecast(group: list[int]) -> list[tuple[Any, ...]]:
+        values, seen = without(group)
+        law = model.law(values, seen).thinned(DRAWS)
+        error = model.known.get("reading_sd") or float(np.median(values["reading_sd"]))
         return [
-            (cracks.specimens[specimen], *row)
-            for specimen in group
-            for row in _forecasts(refit, readings, specimen, cracks.stress_of(specimen))
+            (at, cracks.specimens[at], *row)
+            for at in group
+            for row in _forecasts(model.setup, law, error, readings, at, cracks.stress_of(at))
         ]
 
-    groups = [chosen[fold::folds] for fold in range(folds)]
-    rows = [*chain.from_iterable(forks.each("Back-testing on the specimens", forecast, groups))]
+    found = forks.each("Back-testing on the specimens", forecast, groups)
+    rows = [row[1:] for row in sorted(chain.from_iterable(found))]
     if not rows:
         raise NotApplicableError("no specimen has a reading to forecast from, and a later one")
     columns = ["specimen", "age", "size", "remaining", "probability"]
-    return Backtest(pd.DataFrame(rows, columns=columns), -(-len(chosen) // folds))
+    return Backtest(pd.DataFrame(rows, columns=columns), max(map(len, groups)))
 
 
 def _forecasts(
-    refit: Fit, readings: Readings, specimen: int, stress: float | None
+    setup: Setup, law: Any, error: float, readings: Readings, specimen: int, stress: float | None
 ) -> Iterator[tuple[float, ...]]:
-    model: Any = refit.specification
     own = slice(*readings.edges[specimen : specimen + 2])
     times, logs = readings.times[own], readings.log_sizes[own]
-    law = model.setup.tested_law(refit.law.thinned(200), np.exp(logs[0]), stress)
+    law = setup.tested_law(law, np.exp(logs[0]), stress)
     law = law.paired(ThresholdDetection(1e-9 * law.critical_size))
-    error = model.known.get("reading_sd") or float(np.median(refit.values["reading_sd"]))
     end, last = logs[-1], times[-1]
     if logs.max() >= (top := np.log(law.critical_size)):
         end, last = top, np.interp(top, np.maximum.accumulate(logs), times)

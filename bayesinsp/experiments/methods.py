@@ -13,7 +13,7 @@ from bayesinsp.experiments.campaigns import Truth, sampler_seed, stream
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
 from bayesinsp.experiments.judges import Judge
 from bayesinsp.inference.compile.cache import compiled
-from bayesinsp.inference.fitting import Fit, fit
+from bayesinsp.inference.fitting import Fit, sampled
 from bayesinsp.inference.models.base import Model
 
 METHODS = ("bayes", "pivotal", "minimax", "plugin", "known")
@@ -30,9 +30,9 @@ class Sampler:
     def __call__(self, model: Model, data: Any, seed: int) -> Fit:
         """Fit briefly; if the draws are in doubt and their number is open, fit again at length."""
         draws = self.draws or DRAWS
-        found = fit(model, data, seed=seed, chains=self.chains, draws=draws)
+        found = sampled(model, data, seed=seed, chains=self.chains, draws=draws)
         if self.draws is None and not found.diagnostics.trusted:
-            return fit(model, data, seed=seed, chains=self.chains, draws=RETRY_FACTOR * draws)
+            return sampled(model, data, seed=seed, chains=self.chains, draws=RETRY_FACTOR * draws)
         return found
 
 

@@ -249,6 +249,19 @@ def fit(
         A function from a law to a plan. Sampling then goes on until that plan's Monte Carlo error
         is at most 0.5%, or to 4,000,000 draws (400,000 for readings).
     """
+    result = sampled(model, data, seed=seed, chains=chains, draws=draws)
+    if until is not None:
+        result = result.refined(until)[0]
+    for message in result.diagnostics.warnings:
+        category = TrustWarning if message in result.diagnostics.doubts else UserWarning
+        warnings.warn(message, category, stacklevel=2)
+    return result
+
+
+def sampled(
+    model: Model, data: Any, *, seed: int | None = None, chains: int = 4, draws: int | None = None
+) -> Fit:
+    """Return what `fit` does. The draws are checked only if their diagnostics are asked for."""
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r}. Give a model first, such as LifetimeModel().")
     if not model.free:
@@ -282,14 +295,7 @@ def fit(
         acceptance=samples.acceptance,
         notes=program.notes + samples.notes,
     )
-    if draws > first:
-        result = result.extended(draws - first)
-    if until is not None:
-        result = result.refined(until)[0]
-    for message in result.diagnostics.warnings:
-        category = TrustWarning if message in result.diagnostics.doubts else UserWarning
-        warnings.warn(message, category, stacklevel=2)
-    return result
+    return result.extended(draws - first) if draws > first else result
 
 
 def check_sampling(seed: int | None, chains: int, draws: int | None) -> None:

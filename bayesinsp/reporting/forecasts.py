@@ -48,7 +48,7 @@ def draw_growth_rate(law: GrowthLaw, readings: Readings, axes: Axes, labels: Lab
 
 
 def backtest_blocks(test: Backtest, labels: Labels) -> list[Block]:
-    together = f" They were left out {test.left_out} at a time." * (test.left_out > 1)
+    together = f" Up to {test.left_out} were left out at a time." * (test.left_out > 1)
     verdict = "That is a clear miss." if test.missed else "That is no clear miss."
     caption = "Back-test: where each specimen's real growth fell in its forecast. Low is too early."
     return [

@@ -28,6 +28,7 @@ def write_page(report: Report, path: Path) -> None:
         lstrip_blocks=True,
     )
     blocks = [b for part in report.chapters for b in part.blocks if isinstance(b, Plot | Panels)]
+    blocks.sort(key=lambda block: -block.size[1])  # the slowest first, so that none is waited for
     import_module("matplotlib.figure")  # once, and not in each copy of the process
     drawn = forks.each("Drawing the plots", picture, blocks)
     pictures = dict(zip(map(id, blocks), drawn, strict=True))

@@ -124,21 +124,21 @@ def _traced(fit: Fit) -> dict[str, Array]:
 
 def _draw_traces(traced: Mapping[str, Array], diverging: Array, figure: Figure) -> None:
     """Draw each parameter's trace, and beside it each chain's histogram on the same scale."""
-    rows = figure.subplots(
-        len(traced), 2, squeeze=False, sharex="col", sharey="row", width_ratios=(4, 1)
-    )
-    for (trace, spread), (name, values) in zip(rows, traced.items(), strict=True):
-        edges = np.linspace(values.min(), values.max(), 31)
-        for chain, colour in zip(values, cycle(style.PALETTE)):
-            trace.plot(chain, color=colour, linewidth=0.4, alpha=0.6)
-            spread.plot(np.histogram(chain, edges)[0], (edges[1:] + edges[:-1]) / 2, c=colour, lw=1)
-        marked = diverging[:, : values.shape[1]].nonzero()
-        trace.plot(marked[1], values[marked], "k|")
-        style.prepared(trace).set_title(name, fontsize="medium", loc="left", y=1)
-        trace.locator_params(nbins=4)
-        trace.margins(x=0)
-        spread.set_axis_off()
-    rows[-1, 0].set_xlabel("Draw")
+    rows = figure.subplots(len(traced), squeeze=False, sharex=True)[:, 0]
+    for axes, (name, values) in zip(rows, traced.items(), strict=True):
+        edges, length = np.linspace(values.min(), values.max(), 31), values.shape[1]
+        counts = np.array([np.histogram(chain, edges)[0] for chain in values])
+        heights = length * (1.03 + 0.22 * counts / counts.max())  # further axes are slow to draw
+        for chain, height, colour in zip(values, heights, cycle(style.PALETTE)):
+            axes.plot(chain, color=colour, linewidth=0.4, alpha=0.6)
+            axes.plot(height, (edges[1:] + edges[:-1]) / 2, color=colour, linewidth=1)
+        marked = diverging[:, :length].nonzero()
+        axes.plot(marked[1], values[marked], "k|")
+        style.prepared(axes).set_title(name, fontsize="medium", loc="left", y=1)
+        axes.locator_params(axis="y", nbins=4)
+        axes.spines["bottom"].set_bounds(0, length)
+    axes.set(xticks=[0, length // 2, length], xlim=(0, 1.26 * length))
+    axes.set_xlabel("Draw", x=0.4)
 
 
 @draw.register(Fit)

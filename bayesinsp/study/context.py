@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import secrets
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -15,7 +14,7 @@ from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError, NotApplicableError
 from bayesinsp.data.reading.units import Ledger
 from bayesinsp.experiments.classical import pivotal_law, plugin_law
-from bayesinsp.inference.fitting import Fit, fit, load_fit
+from bayesinsp.inference.fitting import Fit, load_fit, sampled
 from bayesinsp.inference.models.base import Model
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.presets import SECOND_HAND
@@ -192,8 +191,7 @@ class Context:
             self.seed = lasting_seed(self.options.out, name, fingerprint(description), self.seed)
 
     def sample(self, model: Model, data: Any, **options: Any) -> Fit:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the results say it
-            return fit(model, data, **self.sampling | options)
+        return sampled(model, data, **self.sampling | options)
 
     @property
     def fit(self) -> Fit | None:

@@ -1,8 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.special import ndtri
 
 import bayesinsp as bi
+from bayesinsp.experiments import backtest
 from bayesinsp.laws.growth.form import KINETICS, Kinetics
 
 ALLOY = """
@@ -62,6 +66,28 @@ def test_a_study_of_readings_reports_its_specimens_and_draws_its_plots(tmp_path)
     assert results["diagnostics"]["backtest"]["specimens"] == 21
     assert 0.75 < results["diagnostics"]["backtest"]["held"] < 1
     assert results.trusted
+
+
+@pytest.mark.slow
+def test_leaving_a_specimen_out_by_weights_forecasts_as_a_fit_without_it_does(monkeypatch):
+    cracks = bi.datasets.alloy_a()
+    model = bi.GrowthModel("power", critical_size=1.6, known={"initial_size": 0.9})
+    whole = bi.fit(model, cracks.take(cracks.specimen_index < 12), seed=1)
+    refits = mock.Mock(wraps=backtest.sampled)
+    monkeypatch.setattr(backtest, "sampled", refits)
+
+    def scores():
+        return ndtri(backtest.backtest(whole).forecasts["probability"].to_numpy())
+
+    weighted, few = scores(), refits.call_count
+    monkeypatch.setattr(backtest, "LEAST_ESS", np.inf)
+    refitted = scores()
+    assert few < 6
+    assert refits.call_count == few + 12
+    # A score's Monte Carlo error, from 200 draws each way, is about 0.03.
+    assert weighted == pytest.approx(refitted, abs=0.12)
+    monkeypatch.setattr(backtest, "sampled", lambda *_, **__: whole)
+    assert scores() != pytest.approx(refitted, abs=0.12)
 
 
 @pytest.mark.slow

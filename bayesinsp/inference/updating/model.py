@@ -123,7 +123,10 @@ class ServiceModel(Model):
         self.known, self.priors, self.hidden = base.known, base.priors, base.hidden
         self.base, self.curve, self.size_sd, self.misfit = base, curve, size_sd, misfit
         self.guide = {name: np.asarray(draws, np.float64) for name, draws in (guide or {}).items()}
+        # By the data's hash: the log likelihood at the guide, its emulator, the tests' program.
+        self._logs: dict[str, Array] = {}
         self._emulators: dict[str, Emulator] = {}
+        self._programs: dict[str, Program] = {}
 
     def __repr__(self) -> str:
         return f"{self.stated!r} with findings"
@@ -143,7 +146,9 @@ class ServiceModel(Model):
         return self._with(self.stated.as_stored(names), self.guide, self.misfit)
 
     def with_guide(self, guide: Values) -> ServiceModel:
-        return self._with(self.stated, guide)
+        model = self._with(self.stated, guide)
+        model._programs = self._programs
+        return model
 
     def _with(self, stated: Model, guide: Values, misfit: float = 0.0) -> ServiceModel:
         parts = self.curve, self.size_sd, self.broad
@@ -206,7 +211,9 @@ class ServiceModel(Model):
         emulated = self.emulator(data).program(
             logged, self.curve.scores if self.curve else [], self._frame
         )
-        return self.base.program(data.tests) + emulated
+        if data.sha256 not in self._programs:
+            self._programs[data.sha256] = self.base.program(data.tests)
+        return self._programs[data.sha256] + emulated
 
     def corrected(self, samples: Samples, data: ServiceData, seed: int) -> Samples:
         """Turn the curve's scores into its draws, and resample each chain by what NUTS left out."""
@@ -289,13 +296,13 @@ class ServiceModel(Model):
         terms = self.likelihood(law, data).log_likelihood(law)
         check_possible(data.histories, terms)
         model = self.with_guide(guide)
-        logs = terms @ data.histories.counts
-        model._emulators[data.sha256] = Emulator.through(self.points(guide), logs)
+        logs = model._logs[data.sha256] = terms @ data.histories.counts
         return model, drawn, logs[: len(drawn)]
 
     def emulator(self, data: ServiceData) -> Emulator:
         if data.sha256 not in self._emulators:
-            logs = self.findings_log_likelihood(self.guide, data)
+            if (logs := self._logs.get(data.sha256)) is None:
+                logs = self.findings_log_likelihood(self.guide, data)
             self._emulators[data.sha256] = Emulator.through(self.points(self.guide), logs)
         return self._emulators[data.sha256]
 

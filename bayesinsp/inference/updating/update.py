@@ -158,18 +158,16 @@ def updated(
         service = ServiceModel(model, *parts, tested_sizes=model.tested_sizes(data.tests))
     if start is not None and set(service.free) - start.chains.keys():
         start = None  # it was stored before the model had all of these
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the diagnostics carry them
-        if reweight and start is not None and (short := _reweighted(start, service, data)):
-            return short
-        if not service.pooled:
-            short_run: dict[str, Any] = options | {"draws": ROUND_DRAWS, "chains": 2}
-            pilot = start or fitting.fit(service.base, data.tests, **short_run)
-            service = _emulated(service, data, pilot, short_run)
-            if options["draws"] is None:
-                affordable = int(_affordable(service, data) / 10)
-                options = options | {"draws": min(model.first_draws, max(1_000, affordable))}
-        return ServiceFit.of(fitting.fit(service, data, **options))
+    if reweight and start is not None and (short := _reweighted(start, service, data)):
+        return short
+    if not service.pooled:
+        short_run: dict[str, Any] = options | {"draws": ROUND_DRAWS, "chains": 2}
+        pilot = start or fitting.sampled(service.base, data.tests, **short_run)
+        service = _emulated(service, data, pilot, short_run)
+        if options["draws"] is None:
+            affordable = int(_affordable(service, data) / 10)
+            options = options | {"draws": min(model.first_draws, max(1_000, affordable))}
+    return ServiceFit.of(fitting.sampled(service, data, **options))
 
 
 def _broad_priors(model: Any, data: ServiceData) -> dict[str, Prior]:
@@ -221,7 +219,8 @@ def _emulated(
         guided = model.guided({name: pilot.values[name] for name in model.free}, data)[0]
         while True:
             tried.append(guided)
-            guided, points, logs = model.guided(fitting.fit(guided, data, **options).values, data)
+            drawn = fitting.sampled(guided, data, **options).values
+            guided, points, logs = model.guided(drawn, data)
             tried[-1].misfit = _misfit(tried[-1], data, points, logs)
             advance(1)
             *earlier, last = (each.misfit for each in tried)

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesinsp.core.arrays import Array, log1mexp
+from bayesinsp.core.arrays import Array, along, log1mexp
 from bayesinsp.integration.recursion import follow
 from bayesinsp.laws.growth.paths import Cohort, Paths
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -55,10 +55,9 @@ class Cells:
         index = np.zeros(paces.shape, dtype=np.intp)
         for power in reversed(range((edges.shape[-1] - 2).bit_length())):
             trial = np.minimum(index + 2**power, edges.shape[-1] - 2)
-            index = np.where(np.take_along_axis(edges, trial, -1) <= paces, trial, index)
+            index = np.where(along(edges, trial) <= paces, trial, index)
         low, high, weights, rises = (
-            np.take_along_axis(values, index, -1)
-            for values in (edges, edges[..., 1:], self.weights, self.rises)
+            along(values, index) for values in (edges, edges[..., 1:], self.weights, self.rises)
         )
         share = (paces - low) / np.maximum(high - low, 1e-300)
         return paces, index, weights * np.exp(rises * share / 2)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesinsp.core import cores, progress
-from bayesinsp.core.arrays import Array, blocks
+from bayesinsp.core.arrays import Array, along, blocks
 from bayesinsp.core.errors import InputError
 from bayesinsp.integration.cells import between, probabilities
 from bayesinsp.laws.growth.base import CrackLaw
@@ -124,8 +124,8 @@ class _Block:
         """Return the share of the mass that is faster than each pace at which `cut` falls."""
         (paces, index, weights), above = cut, np.zeros(self.scores.shape)
         np.cumsum(self.masses[..., ::-1], axis=-1, out=above[..., -2::-1])
-        within = between(self.cohort.scores(paces), np.take_along_axis(self.scores, index + 1, -1))
-        failed = self.pooled(np.take_along_axis(above, index + 1, -1) + weights * within)
+        within = between(self.cohort.scores(paces), along(self.scores, index + 1))
+        failed = self.pooled(along(above, index + 1) + weights * within)
         with np.errstate(divide="ignore", invalid="ignore"):  # no pace is fast or slow enough
             return np.fmin(failed / self.pooled(above[..., :1]), 1.0)
 

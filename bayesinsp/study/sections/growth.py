@@ -43,6 +43,7 @@ REMEDY = (
     "Look at the residuals, and check the law, the geometry and any known exponent. For a "
     'structure that is like its tests, law = "master_curve" learns the curve.'
 )
+SCORED_DRAWS = 1_000  # in each chain of a law that is only compared
 LARGEST_MISFIT, LARGEST_SCATTER = 0.03, 0.08  # as shares of a test's duration
 
 
@@ -208,7 +209,7 @@ class GrowthTable(ModelTable):
 def _beside_fixed_laws(context: Context, model: GrowthModel, fit: Fit) -> dict[str, Score]:
     """Score a learned curve, and the laws that it stands in for, by leaving each specimen out."""
     keys, found = model.to_dict(), {model.form.law: leave_one_out.pointwise(fit)}
-    fewer = {"draws": min(fit.samples.shape[1], leave_one_out.DRAWS)}
+    fewer = {"draws": min(fit.samples.shape[1], SCORED_DRAWS), "chains": 2}
     for law in ("power", "exponential"):
         names = {*replace(model.form, law=law).domains, *NOISE}
         own = {part: {k: v for k, v in keys[part].items() if k in names} for part in STATED}
