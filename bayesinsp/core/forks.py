@@ -11,7 +11,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
@@ -40,10 +40,10 @@ def mapped(
 ) -> Iterator[Found]:
     """Yield `work` of each item in order. Where there can be no copies, `otherwise` does that.
 
-    `work` must change nothing, and give what can be pickled. A job that fails, warns or stalls in a
-    copy is done again here, so the outcome is always that of a plain loop.
+    `work` must change nothing in memory, and give what can be pickled. A job that fails, warns or
+    stalls in a copy is done again here, so the outcome is always that of a plain loop.
     """
-    count = min(len(items), cores.available(), MOST_COPIES) if process.may_fork() else 1
+    count = min(len(items), _most())
     found: dict[int, list[Found]] = {}  # empty for a job that is to be done again
     passed = 0
     with ExitStack() as copies:
@@ -55,6 +55,26 @@ def mapped(
             else:
                 pipes = _received(pipes, found)
     yield from otherwise(work, items[passed:])
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Found]) -> Iterator[Callable[[], Found]]:
+    """Begin `work` in a copy, and give the function that returns its outcome, as `mapped` would."""
+
+    def outcome() -> Found:
+        found: dict[int, list[Found]] = {}
+        if pipes:
+            _received(pipes, found)
+        copy.close()
+        return (found.get(0) or [work()])[0]
+
+    with ExitStack() as copy:
+        pipes = _started(copy, 1, lambda _: work(), [None]) if _most() > 1 else []
+        yield outcome
+
+
+def _most() -> int:
+    return min(cores.available(), MOST_COPIES) if process.may_fork() else 1
 
 
 def _started(stack: ExitStack, count: int, work: Any, items: Sequence[Any]) -> list[Any]:

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from bayesinsp.core import progress
+from bayesinsp.core import forks, progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.files import flush
 
@@ -64,8 +64,7 @@ def publish(
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
-            for name, write in progress.each("Writing the results", writers.items()):
-                write(Path(scratch, name))
+            _write(Path(scratch), writers)
             Path(scratch, INDEX).write_text(text + "\n", encoding="utf-8")
             for name in (*writers, INDEX):
                 flush(Path(scratch, name))
@@ -79,6 +78,19 @@ def publish(
             "results there are unchanged. Free some space, or choose another folder."
         ) from None
     _sweep(folder)
+
+
+def _write(scratch: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
+    """Write the last file, which is the report, and the others beside it."""
+
+    def write(names: Sequence[str]) -> None:
+        for name in progress.each("Writing the results", names):
+            writers[name](scratch / name)
+
+    names = list(writers)
+    with forks.meanwhile(lambda: write(names[:-1])) as finish:
+        write(names[-1:])
+        finish()
 
 
 def _move_in(scratch: Path, folder: Path, names: Sequence[str]) -> None:

@@ -51,3 +51,17 @@ def test_errors_and_warnings_reach_the_caller():
         forks.each("", lambda item: 1 / item, [1, 0, 2])
     with pytest.warns(UserWarning, match="odd"):
         forks.each("", lambda item: item % 2 and warnings.warn("odd", stacklevel=1), range(3))
+
+
+def test_a_job_runs_in_a_copy_meanwhile_and_is_done_here_if_that_fails(tmp_path, monkeypatch):
+    with forks.meanwhile(lambda: places((tmp_path / "begun").touch())) as outcome:
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "begun").exists():
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        assert outcome() == (None, False)
+    with forks.meanwhile(lambda: 1 / (os.getpid() == HOME)) as outcome:
+        assert outcome() == 1
+    monkeypatch.setattr(forks, "PATIENCE", 0.1)
+    with forks.meanwhile(lambda: os.getpid() == HOME or time.sleep(600)) as outcome:
+        assert outcome() is True

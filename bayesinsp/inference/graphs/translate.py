@@ -3,7 +3,8 @@
 import pickle
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -17,8 +18,9 @@ from numba.extending import intrinsic
 from pytensor.graph import Constant, graph_replace, rewrite_graph
 from pytensor.graph.traversal import io_toposort
 
+from bayesinsp.core import forks
 from bayesinsp.core.arrays import Array
-from bayesinsp.inference.compile.machine import Code, ObjectFile, UnusableCodeError
+from bayesinsp.inference.compile.machine import Code, ObjectFile, UnusableCodeError, link
 from bayesinsp.inference.graphs.statements import Statements, counting
 from bayesinsp.inference.program import Program
 
@@ -113,27 +115,34 @@ def translate(program: Program, label: str) -> tuple[Code, list[ObjectFile]]:
 
     There are no object files if the code would not work in another process.
     """
-    with _settings() as caught:
+    with _settings():
         model, free, density, outputs = _graph(program)
-        statements = Statements(_helpers())
-        try:
-            for results, role, source in (
-                (density, "density", DENSITY_SOURCE),
-                (outputs, "record", RECORD_SOURCE),
-            ):
-                _define(statements, model, program, free, results, f"{role}_{label}", source)
-            with counting(scope := statements.scope):
-                functions = [
-                    numba.cfunc(signature)(scope[f"{role}_{label}"])
-                    for role, signature in (("density", DENSITY), ("record", RECORD))
-                ]
-            code = Code(functions[0].address, functions[1].address, functions)
-            calls_python = any("object mode" in str(warning.message) for warning in caught)
-            if calls_python or any(each._library.has_dynamic_globals for each in functions):
-                return code, []
-            return code, [_object_file(function) for function in functions]
-        except Exception as error:
-            raise UnusableCodeError(f"compiling failed with {type(error).__name__}") from error
+    statements = Statements(_helpers())
+
+    @cache
+    def callback(role: str) -> tuple[Any, ObjectFile | None]:
+        results, source, signature = {
+            "density": (density, DENSITY_SOURCE, DENSITY),
+            "record": (outputs, RECORD_SOURCE, RECORD),
+        }[role]
+        with _settings() as caught:
+            _define(statements, model, program, free, results, f"{role}_{label}", source)
+            with counting(statements.scope):
+                function = numba.cfunc(signature)(statements.scope[f"{role}_{label}"])
+        calls_python = any("object mode" in str(warning.message) for warning in caught)
+        bound = calls_python or function._library.has_dynamic_globals
+        return function, None if bound else _object_file(function)
+
+    try:
+        with forks.meanwhile(lambda: callback("record")[1]) as record:
+            first, second = callback("density")[1], record()
+        if first and second:
+            with suppress(UnusableCodeError):
+                return link([first, second]), [first, second]
+        functions = [callback(role)[0] for role in ("density", "record")]
+        return Code(functions[0].address, functions[1].address, functions), []
+    except Exception as error:
+        raise UnusableCodeError(f"compiling failed with {type(error).__name__}") from error
 
 
 @contextmanager
