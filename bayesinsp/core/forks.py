@@ -82,6 +82,7 @@ def _started(stack: ExitStack, count: int, work: Any, items: Sequence[Any]) -> l
     context, pipes = multiprocessing.get_context("fork"), []
     with suppress(OSError), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         taken = context.Value("q", 0)
+        stack.callback(id, taken)  # which keeps it, or the next copies would be given its memory
         for _ in range(count):
             ours, theirs = context.Pipe(duplex=False)
             stack.enter_context(ours)

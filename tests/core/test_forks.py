@@ -65,3 +65,12 @@ def test_a_job_runs_in_a_copy_meanwhile_and_is_done_here_if_that_fails(tmp_path,
     monkeypatch.setattr(forks, "PATIENCE", 0.1)
     with forks.meanwhile(lambda: os.getpid() == HOME or time.sleep(600)) as outcome:
         assert outcome() is True
+
+
+def test_a_job_that_ends_meanwhile_takes_none_from_other_copies():
+    def slowly(item):
+        time.sleep(0.05)
+        return places(item)
+
+    with forks.meanwhile(lambda: time.sleep(0.2)):
+        assert forks.each("", slowly, range(20)) == [(item, False) for item in range(20)]

@@ -225,7 +225,7 @@ def _emulated(
             advance(1)
             *earlier, last = (each.misfit for each in tried)
             stalled = USABLE_EMULATOR / 4 > last > 0.7 * min(earlier, default=np.inf)
-            if last <= GOOD_EMULATOR / 2 or stalled or len(tried) == ROUNDS:
+            if last <= GOOD_EMULATOR or stalled or len(tried) == ROUNDS:
                 return min(tried, key=lambda each: each.misfit)
 
 
