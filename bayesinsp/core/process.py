@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import os
 import platform
 import sys
 
@@ -19,6 +20,7 @@ def may_fork() -> bool:
 def tune() -> None:
     global _tuned
     _tuned = True
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the other cores
     gc.set_threshold(200_000, 2, 2)  # the libraries' imports make many objects, and no garbage
     atexit.register(gc.freeze)  # nor is it worth collecting as the process ends
     if platform.libc_ver()[0] == "glibc":  # keep freed arrays, or each new one is paged in afresh
