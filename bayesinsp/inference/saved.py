@@ -70,12 +70,12 @@ def save(fit: Any, path: str | PathLike[str]) -> None:
         "fit": description,
         "checksum": _checksum(description, groups["planning_draws"]),
     }
-    content = _netcdf({"/": xr.Dataset(attrs=attributes), **groups})
+    content = netcdf({"/": xr.Dataset(attrs=attributes), **groups})
     with replacing(Path(path)) as scratch:
         scratch.write_bytes(content)
 
 
-def _netcdf(groups: dict[str, xr.Dataset]) -> bytes:
+def netcdf(groups: dict[str, xr.Dataset]) -> bytes:
     """Return the file, made in memory because HDF5 can crash the process when the disk is full."""
     import h5netcdf
     from xarray.backends import H5NetCDFStore

@@ -110,7 +110,9 @@ class TabulatedIntervals(Intervals):
         places = np.linspace(0, 1, TABLE_POINTS * self.mesh.fineness)
         damages = np.minimum(self._span, 1e300)[..., None] * -np.expm1(-TABLE_REACH * places**2)
         logs = np.maximum(self.detection.log_miss(self.cohort.size_after(damages)), NO_CHANCE)
-        roots = np.broadcast_to(np.exp(logs / 2**SQUARINGS), (*self.weights.shape, len(places)))
+        roots = np.exp(logs / 2**SQUARINGS)
+        if logs[..., 0].size > 1:  # or else all the units share one
+            roots = np.broadcast_to(roots, (*self.weights.shape, len(places)))
         table = roots.reshape(-1, len(places)).T.copy()
         return table, np.diff(table, axis=0, append=table[-1:])
 

@@ -13,7 +13,7 @@ from bayesinsp.core.result import TARGET_ERROR, TRUSTED_ERROR
 from bayesinsp.inference.fitting import Fit
 
 FEWEST_TAIL_DRAWS, MOST_TAIL_DRAWS = 4_000, 50_000  # in each chain
-FEWEST_ON_LATTICES = 1_000
+FEWEST_ON_LATTICES = 500
 TAIL_ERROR = 0.03  # from which on more plain draws are a poor cure
 
 

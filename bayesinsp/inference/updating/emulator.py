@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesinsp.core import cores
 from bayesinsp.core.arrays import Array, blocks
 from bayesinsp.inference.program import Program, Stage
 
@@ -38,14 +39,15 @@ class Emulator:
         ones, (first, second) = _with_ones(knots), np.triu_indices(points.shape[1] + 1)
         trend, count = ones[:, first] * ones[:, second], len(knots)
         system = np.block([[_kernel(knots, knots), trend], [trend.T, -1e-9 * np.eye(len(first))]])
-        slack, fits = 1 + np.maximum(falls - np.median(falls), 0.0) ** 2, []
-        for smoothing in SMOOTHING:
+        slack = 1 + np.maximum(falls - np.median(falls), 0.0) ** 2
+
+        def smoothed(smoothing: float) -> tuple[float, Array]:
             ridge = np.diag(np.append(smoothing * slack, np.zeros(len(first))))
             inverse = np.linalg.inv(system + ridge)
             solved = inverse[:, :count] @ falls
-            misses = (solved / np.diag(inverse))[:count]
-            fits.append((np.mean(np.abs(misses) / slack), solved))
-        solved = min(fits, key=lambda fit: fit[0])[1]
+            return np.mean(np.abs(solved / np.diag(inverse))[:count] / slack), solved
+
+        solved = min(cores.mapped(smoothed, SMOOTHING), key=lambda fit: fit[0])[1]
         quadratic = np.zeros((ones.shape[1],) * 2)
         quadratic[first, second] = solved[count:]
         return cls(frame, knots, solved[:count], quadratic, top)

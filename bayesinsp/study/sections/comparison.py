@@ -14,6 +14,7 @@ from bayesinsp.data import Cracks
 from bayesinsp.experiments.campaigns import Truth
 from bayesinsp.experiments.comparison import checked_sweep, compare, copied_layout
 from bayesinsp.experiments.result import Comparison
+from bayesinsp.inference.saved import netcdf
 from bayesinsp.laws.growth.wander import NOISE
 from bayesinsp.reporting.comparison import comparison_chapter, print_files
 from bayesinsp.study.context import Context
@@ -146,6 +147,4 @@ def _results(found: Mapping[str, Comparison]) -> dict[str, Any]:
 
 
 def _save(result: Comparison, path: Path) -> None:
-    import xarray as xr
-
-    path.write_bytes(bytes(xr.DataTree(result.to_xarray()).to_netcdf(engine="h5netcdf")))
+    path.write_bytes(netcdf({"/": result.to_xarray()}))

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from bayesinsp.core import forks
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import TRUSTED_ERROR, with_errors
 from bayesinsp.core.text import counted, quoted
 from bayesinsp.parallel.workers import Lost, share_out, worker_count
 from bayesinsp.planning.system import DetailKind, SystemPlan, system_plan
 from bayesinsp.planning.system.advice import named
+from bayesinsp.planning.system.planner import Mapper
 from bayesinsp.planning.system.structure import Structure
 from bayesinsp.planning.system.worlds import MOST_CANDIDATES
 from bayesinsp.reporting.style import percent
@@ -174,8 +176,9 @@ class SystemSection(Section):
             options = self.options(context, law) | records
             structure = Structure(**self.options())
             large = sum(structure.counts) * structure.steps >= SHARED_FROM
-            workers = worker_count(context.options.workers) if large else 1
-            mapper = partial(_shared, workers=workers, cluster=context.options.cluster)
+            workers, cluster = worker_count(context.options.workers), context.options.cluster
+            pool = partial(_shared, workers=workers, cluster=cluster)
+            mapper: Mapper = pool if large or cluster is not None else forks.mapped
             return system_plan(law, detection, **options, seed=context.seed, mapper=mapper)
 
         plans, skipped = source.plan(planner, detection=True, judged=_judged)
