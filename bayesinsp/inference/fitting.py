@@ -272,7 +272,7 @@ def sampled(
     check_sampling(seed, chains, draws)
     data = model.coerce(data)
     if draws is None:
-        draws = min(model.first_draws, max(1_000, 2_000_000 // max(len(data), 1)))
+        draws = min(model.first_draws, max(1_000, model.first_values // max(len(data), 1)))
     program = model.program(data)
     compiled(program)
     first = min(draws, _round_length(program, chains))

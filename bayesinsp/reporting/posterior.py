@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TRACED_DRAWS = 1_000
+TRACED_DRAWS = 500
 REPLICATES, MOST_VALUES, MOST_STEPS = 40, 200_000, 500  # of the predictive check
 COLUMNS = ("median", "lower", "upper", "mean", "sd")
 

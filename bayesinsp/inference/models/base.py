@@ -58,6 +58,7 @@ class Model(ABC):
 
     kind: ClassVar[str]
     first_draws = 10_000  # per chain, when the number is not given
+    first_values = 2_000_000  # those draws times the rows of data, since more rows need fewer
     acceptance: float | None = None  # the rate that NUTS first aims at, if not the usual one
     dear = False  # whether a draw takes so long that fewer are taken for a plan's precision
     tuning: ClassVar[int] = 400

@@ -125,9 +125,9 @@ class ServicePlan(Result):
         spell, law = self._spells[at], law.at_most(64)
         readings = np.reshape([seen for seen in spell.inspections if seen.size], (-1, 3)).T
         lives = [self.figures[name][at] for name in ("remaining_life_upper", "remaining_life")]
-        ahead = np.linspace(0, min(1.1 * lives[0], 4 * lives[1], 10 * law.typical_life()), 31)
+        ahead = np.linspace(0, min(1.1 * lives[0], 4 * lives[1], 10 * law.typical_life()), 26)
         least = readings[2].min() / 1.15 if readings.size else law.critical_size / 100
-        sizes = np.geomspace(least, law.critical_size, 41)
+        sizes = np.geomspace(least, law.critical_size, 33)
         grid = [each.reshape(1, -1) for each in np.meshgrid(ahead, sizes)]
         parts = GrowthSpells([spell], self._size_sd).failing(law.at_severity(spell.severity), *grid)
         reached = law.mean(np.concatenate([part for *_, part in parts])).reshape(len(sizes), -1)

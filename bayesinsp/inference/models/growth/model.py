@@ -89,7 +89,7 @@ class GrowthModel(Model):
     """
 
     kind = "growth"
-    first_draws = 4_000
+    first_draws, first_values = 4_000, 500_000
     hidden = ("specimen_log_likelihood",)
 
     def __init__(
