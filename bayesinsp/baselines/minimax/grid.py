@@ -6,12 +6,13 @@ has one point if only one is unknown.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import fft, special
+from scipy.interpolate import make_interp_spline
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
@@ -130,13 +131,14 @@ class MeansGrid:
 
     def figure(self, name: str) -> Array:
         """Return a result on the fine grid."""
-        from scipy.interpolate import make_interp_spline
-
         values, logged = self._figures[name], not name.startswith("gain")
         if logged:
             values = np.log(values + 1e-30 * values.max() + 1e-300)
-        for axis in range(len(self.means)):
-            values = make_interp_spline(self._coarse[axis], values, axis=axis + 1)(self.axes[axis])
+        if self.two:
+            values = values @ _reading(self._coarse[1])(self.axes[1]).T
+            values = _reading(self._coarse[0])(self.axes[0]) @ values
+        else:
+            values = make_interp_spline(self._coarse[0], values, axis=1)(self.axes[0])
         return np.exp(values) if logged else values
 
     def over_estimates(self, values: Array) -> Array:
@@ -205,8 +207,6 @@ class MeansGrid:
 
         Fewer equal intervals are the first ones of that programme, for a crack that is faster.
         """
-        from scipy.interpolate import make_interp_spline
-
         (first, second), longest = self._coarse, programmes[-1]
         stretches = np.array([edges[1] / longest[1] for edges in programmes])
         shifts = np.log(stretches) / self._rate_spread
@@ -215,11 +215,11 @@ class MeansGrid:
         sums = replace(ensemble, law=law).sums(longest, None)
         assert sums.failed_age is not None
         logs = np.log(np.maximum([sums.passed, sums.failed, sums.failed_age], 1e-300))
-        spline = make_interp_spline(rates, logs.reshape(3, len(rates), -1), axis=1)
-        found = []
+        logs = np.moveaxis(logs, 2, 0).reshape(-1, 3, len(rates), len(second))
+        reading, found = _reading(rates), []
         for edges, stretch, shift in zip(programmes, stretches, shifts, strict=True):
-            parts = spline(first + shift).reshape(3, -1, len(longest) - 1)[..., : len(edges) - 1]
-            passed, failed, served = np.exp(parts)
+            parts = np.exp(reading(first + shift) @ logs[: len(edges) - 1])
+            passed, failed, served = np.moveaxis(parts.reshape(len(parts), 3, -1), 0, 2)
             one = Sums(passed, failed, served * stretch)
             found.append(criteria(one, edges, self.planner.rewards))
         return {name: np.column_stack([each[name] for each in found]) for name in found[0]}
@@ -235,6 +235,11 @@ class MeansGrid:
         first = (first - self.correlation * second) / np.sqrt(1 - self.correlation**2)
         logs = self.means[0].noise.log_density(first) + self.means[-1].noise.log_density(second)
         return special.softmax(self.tests * logs)
+
+
+def _reading(knots: Array) -> Callable[[Array], Array]:
+    """Return the function from places to the matrix that reads a cubic spline there."""
+    return make_interp_spline(knots, np.eye(len(knots)))
 
 
 def _spaced(low: float, high: float, step: float, fewest: int, most: int) -> Array:

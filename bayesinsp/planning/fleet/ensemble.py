@@ -14,7 +14,7 @@ from bayesinsp.integration.intervals import Intervals, Mesh, Sums
 from bayesinsp.integration.shortcuts import TABLE_POINTS, fastest
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.growth.nodes import Nodes
-from bayesinsp.planning.fleet.criteria import Rewards, criteria, hazard_ages
+from bayesinsp.planning.fleet.criteria import CRITERIA, Rewards, criteria, hazard_ages
 
 KEPT_VALUES = 4_000_000  # the most that an ensemble keeps from one programme to the next
 FEW_MARKS = 150  # inspections and ages, up to which blocks are large, since threads gain by that
@@ -49,6 +49,8 @@ class Ensemble:
         The peak hazard and the served failure rate are dearer, and come only if `also` has them.
         Calls with `keep` share what they have worked out.
         """
+        if keep and self.mesh and not self._small:  # to build its blocks again would cost more
+            also = CRITERIA
         peaks, timed = "peak_hazard" in also, "served_failure_rate" in also
         keys = [(edges.tobytes(), rewards) for edges in programmes]
         known = self._known if keep else {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -157,3 +157,9 @@ class FleetProgramme(FleetChain):
                     columns["exceedance_probability_error"] = over.error
                 frames.append(pd.DataFrame(columns, index=pd.Index(counts, name="inspections")))
         return pd.concat(frames).sort_index()
+
+
+def judged_like(chain: FleetChain, times: tuple[float, ...]) -> FleetChain:
+    """Return the chain of other times, on the draws with which `chain` was worked out."""
+    shared = {field.name: getattr(chain, field.name) for field in fields(FleetChain)}
+    return FleetChain(**shared | {"times": times})

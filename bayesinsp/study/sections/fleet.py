@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 
 from bayesinsp.baselines.minimax.rule import approval_test, rejection
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.planning.fleet import FleetChain, FleetPlanner, FleetProgramme, Rewards, fleet_chain
+from bayesinsp.planning.fleet import FleetPlanner, FleetProgramme, Rewards
 from bayesinsp.planning.fleet.criteria import CRITERIA
+from bayesinsp.planning.fleet.programme import judged_like
 from bayesinsp.planning.fleet.terms import SEARCH_TO
 from bayesinsp.reporting.fleet.chapter import Verdicts, fleet_chapter
 from bayesinsp.reporting.style import METHOD_NAMES
@@ -94,7 +95,9 @@ class FleetSection(Section):
     def run(self, context: Context) -> Outcome:
         plans, skipped = context.plan(self.planner(), detection=True)
         verdicts = self._verdicts(context, plans, skipped)
-        judged = self._under_posterior(context, plans)
+        judged = {}
+        if "bayes" in plans:  # what the posterior says of each method's programme
+            judged = {m: judged_like(plans["bayes"], plan.times) for m, plan in plans.items()}
         results = {method: _results(plan) for method, plan in plans.items()}
         for method, chain in judged.items():
             for name in ("failure_rate", "served_failure_rate", "failure_probability"):
@@ -166,21 +169,6 @@ class FleetSection(Section):
             return {}
         estimate, rule = context.law_and_detection(source)[0], self.minimax.model_dump()
         return {method: rejection(estimate, plan, **rule) for method, plan in plans.items()}
-
-    def _under_posterior(
-        self, context: Context, plans: Mapping[str, FleetProgramme]
-    ) -> dict[str, FleetChain]:
-        """Return what the posterior says of each method's programme."""
-        if "bayes" not in plans:
-            return {}
-        law, detection = context.law_and_detection("bayes")
-        chains: dict[tuple[float, ...], FleetChain] = {plans["bayes"].times: plans["bayes"]}
-        for plan in plans.values():
-            if plan.times not in chains:
-                chains[plan.times] = fleet_chain(
-                    law, detection, times=plan.times, service_life=self.service_life
-                )
-        return {method: chains[plan.times] for method, plan in plans.items()}
 
 
 def _results(plan: FleetProgramme) -> dict[str, Any]:
