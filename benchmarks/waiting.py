@@ -10,6 +10,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from unittest import mock
 
 import bayesinsp as bi
@@ -33,9 +34,12 @@ def command(name, out):
 
 
 def in_turn(what, ours, theirs, most, repeats=2):
-    """Time two commands in turn, so that both meet the machine in the same state."""
+    """Time two commands in turn, so that both meet the machine in the same state.
+
+    The times are means: the best of a few would favour the shorter, which more often runs in peace.
+    """
     pairs = [[timed(run, 1)[0] for run in (ours, theirs)] for _ in range(repeats)]
-    first, second = map(min, zip(*pairs, strict=True))
+    first, second = map(fmean, zip(*pairs, strict=True))
     show(what, first / second, most=most, on=f"{first:.1f} s, {second:.1f} s")
 
 
@@ -74,7 +78,8 @@ def main(out, names):
         code = f"import bayesinsp as bi; bi.Study.load({str(STUDIES['paris_fleet'])!r}).run()"
         show("The Paris fleet, peak MB", peak_megabytes(code), most=1_000)
     for name in names or [*EXAMPLES, "paris_fleet"]:
-        in_turn(f"{name} over IL-86", command(name, out), il86, 3)
+        (example := command(name, out))()  # which fills the cache
+        in_turn(f"{name} over IL-86", example, il86, 3)
 
 
 if __name__ == "__main__":

@@ -63,9 +63,9 @@ class ThresholdIntervals(Intervals):
         low, high = cohort.scores(fails[..., gaps]), cohort.scores(unseen[..., gaps])
         failing = between(low, high)
 
-        def spread(values: Array) -> Array:
-            result = np.zeros((len(self.weights), len(ends)))
-            result[:, gaps] = self.pooled(values)
+        def spread(values: Array, at: np.ndarray = gaps, count: int = len(ends)) -> Array:
+            result = np.zeros((len(self.weights), count))
+            result[:, at] = self.pooled(values)
             return result
 
         sums = Sums(self.pooled(special.ndtr(cohort.scores(seen))), spread(failing))
@@ -78,12 +78,13 @@ class ThresholdIntervals(Intervals):
             sums = replace(sums, failed_age=spread(failing * np.fmin(lives, ends[gaps])))
         if ages is None:
             return sums
-        fails, unseen = cohort.pace_to(np.inf, ages), unseen[..., np.searchsorted(ends, ages)]
-        return replace(
-            sums,
-            density=self.pooled(self.density(ages) * (fails <= unseen)),
-            in_service=self.pooled(special.ndtr(cohort.scores(np.minimum(fails, unseen)))),
-        )
+        within = np.searchsorted(ends, ages)
+        in_service = np.column_stack([self.weights.sum(axis=1), sums.passed])[:, within]
+        risky = np.flatnonzero(np.isin(within, gaps))
+        fails, unseen = cohort.pace_to(np.inf, ages[risky]), unseen[..., within[risky]]
+        in_service[:, risky] = self.pooled(special.ndtr(cohort.scores(np.minimum(fails, unseen))))
+        density = spread(self.density(ages[risky]) * (fails <= unseen), risky, len(ages))
+        return replace(sums, density=density, in_service=in_service)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ has one point if only one is unknown.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import fft, special
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
@@ -135,8 +135,8 @@ class MeansGrid:
         if logged:
             values = np.log(values + 1e-30 * values.max() + 1e-300)
         if self.two:
-            values = values @ _reading(self._coarse[1])(self.axes[1]).T
-            values = _reading(self._coarse[0])(self.axes[0]) @ values
+            first, second = map(_reading, self._coarse, self.axes)
+            values = first @ (values @ second.T)
         else:
             values = make_interp_spline(self._coarse[0], values, axis=1)(self.axes[0])
         return np.exp(values) if logged else values
@@ -215,11 +215,13 @@ class MeansGrid:
         sums = replace(ensemble, law=law).sums(longest, None)
         assert sums.failed_age is not None
         logs = np.log(np.maximum([sums.passed, sums.failed, sums.failed_age], 1e-300))
-        logs = np.moveaxis(logs, 2, 0).reshape(-1, 3, len(rates), len(second))
-        reading, found = _reading(rates), []
+        logs = logs.reshape(3, len(rates), len(second), -1).transpose(1, 3, 0, 2)
+        spline, found = make_interp_spline(rates, logs), []
         for edges, stretch, shift in zip(programmes, stretches, shifts, strict=True):
-            parts = np.exp(reading(first + shift) @ logs[: len(edges) - 1])
-            passed, failed, served = np.moveaxis(parts.reshape(len(parts), 3, -1), 0, 2)
+            parts = BSpline(spline.t, spline.c[:, : len(edges) - 1], spline.k)(first + shift)
+            passed, failed, served = (
+                np.exp(parts).transpose(2, 0, 3, 1).reshape(3, -1, len(edges) - 1)
+            )
             one = Sums(passed, failed, served * stretch)
             found.append(criteria(one, edges, self.planner.rewards))
         return {name: np.column_stack([each[name] for each in found]) for name in found[0]}
@@ -237,9 +239,9 @@ class MeansGrid:
         return special.softmax(self.tests * logs)
 
 
-def _reading(knots: Array) -> Callable[[Array], Array]:
-    """Return the function from places to the matrix that reads a cubic spline there."""
-    return make_interp_spline(knots, np.eye(len(knots)))
+def _reading(knots: Array, places: Array) -> Array:
+    """Return the matrix that reads a cubic spline at these places. It is quick for few knots."""
+    return make_interp_spline(knots, np.eye(len(knots)))(places)
 
 
 def _spaced(low: float, high: float, step: float, fewest: int, most: int) -> Array:
