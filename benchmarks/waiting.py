@@ -33,6 +33,12 @@ def command(name, out):
     return run
 
 
+def warm(name, out):
+    """Return a run of a study whose models are in the cache."""
+    (run := command(name, out))()
+    return run
+
+
 def in_turn(what, ours, theirs, most, repeats=2):
     """Time two commands in turn, so that both meet the machine in the same state.
 
@@ -48,7 +54,7 @@ def beside_the_script(out):
     script.write_text(f"{TEXTBOOK}\nif __name__ == '__main__':\n    textbook({IL86.tolist()}, 1)")
     theirs = partial(process, script)
     in_turn("IL-86 with its report, over the script", command("il86", out), theirs, 0.5, 4)
-    in_turn("Eight lives with late entry, over the script", command("late_entry", out), theirs, 3)
+    in_turn("Eight lives with late entry, over the script", warm("late_entry", out), theirs, 3)
     for name in ("fleet_one_test", "alloy_a"):
 
         def cold(name=name):
@@ -71,15 +77,14 @@ def beside_plain_sampling(out):
 
 def main(out, names):
     compileall.compile_dir(Path(bi.__file__).parent, quiet=1)  # as an installer does
-    (il86 := command("il86", out))()  # which fills the cache
+    il86 = warm("il86", out)
     if not names:
         beside_the_script(out)
         beside_plain_sampling(out)
         code = f"import bayesinsp as bi; bi.Study.load({str(STUDIES['paris_fleet'])!r}).run()"
         show("The Paris fleet, peak MB", peak_megabytes(code), most=1_000)
     for name in names or [*EXAMPLES, "paris_fleet"]:
-        (example := command(name, out))()  # which fills the cache
-        in_turn(f"{name} over IL-86", example, il86, 3)
+        in_turn(f"{name} over IL-86", warm(name, out), il86, 3)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Keeps a user's text as text, in a spreadsheet and in a terminal."""
 
+import math
 from collections.abc import Sequence
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -57,3 +58,12 @@ def counted(number: int, noun: str) -> str:
 def listed(words: Sequence[str]) -> str:
     """Return words as a phrase, such as "a, b and c"."""
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def near_one(probability: float) -> str:
+    """Return a probability to six digits, or as many more as it takes to tell it from 1.
+
+    >>> near_one(0.95), near_one(0.93123456), near_one(0.9999999)
+    ('0.95', '0.931235', '0.9999999')
+    """
+    return f"{probability:.{max(6, 2 - math.floor(math.log10(max(1 - probability, 1e-14))))}g}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesinsp.core.text import counted
+from bayesinsp.core.text import counted, near_one
 from bayesinsp.planning.schedule import Achievement, Schedule
 from bayesinsp.reporting import layout, style
 from bayesinsp.reporting.blocks import Axes, Block, Chapter, Grid, Labels, Plot, Text
@@ -147,7 +147,7 @@ def _totals(plans: Plans, judged: Judged, standard: float) -> Grid:
         achieved = judged.get(method)
         row = [
             style.METHOD_NAMES[method],
-            "–" if plan.reliability is None else f"{plan.reliability:.6g}",
+            "–" if plan.reliability is None else near_one(plan.reliability),
             style.number(plan.expected_inspections),
             style.with_error(plan.expected_cost, plan.expected_cost_error, 4),
             f"{round(plan.improvement_percent or 0.0, 1) + 0.0:.1f}%",

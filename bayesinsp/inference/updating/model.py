@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import InputError, NotApplicableError
-from bayesinsp.data import Findings, Lifetimes
+from bayesinsp.data import Lifetimes
 from bayesinsp.inference.models.base import Model, Observations, Values
 from bayesinsp.inference.models.lifetime.tallies import by_unit, likelihood_data
 from bayesinsp.inference.priors import Prior
@@ -22,66 +20,19 @@ from bayesinsp.inference.program import Program
 from bayesinsp.inference.sampling import Samples
 from bayesinsp.inference.saved import model_from
 from bayesinsp.inference.updating.curve import CurvePrior
+from bayesinsp.inference.updating.data import ServiceData, unstressed
 from bayesinsp.inference.updating.emulator import Emulator, guide_points
 from bayesinsp.inference.updating.reweighting import resampled
 from bayesinsp.laws.base import Domain
 from bayesinsp.likelihoods.service.events import FirstEvents
-from bayesinsp.likelihoods.service.histories import Histories
 from bayesinsp.likelihoods.service.severity import spells_under
 from bayesinsp.likelihoods.service.spells import Spells, check_possible
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 GOOD_EMULATOR, USABLE_EMULATOR = 0.04, 1.0  # the scatter of its error in the log likelihood
-TEST, SCORES = "test_", "detection_score"
+SCORES = "detection_score"
 ITEMISED_COST = 20_000  # per draw; beyond it the findings are one observation, not one per unit
 QUICK_COST = 4e8  # values worked on, over all the draws
 POOLED_UNITS = 200  # the most whose mean age is the value of that observation
-
-
-@dataclass(frozen=True, eq=False)
-class ServiceData:
-    """Test data, which may be empty, and findings."""
-
-    tests: Any
-    findings: Findings
-
-    @cached_property
-    def histories(self) -> Histories:
-        return Histories.of(self.findings)
-
-    @cached_property
-    def lifetimes(self) -> Lifetimes:
-        """The tests and the spells in service as one table, for a lifetime model."""
-        served = self.histories.lifetimes()
-        return _unstressed(self.tests).joined(served) if len(self.tests) else served
-
-    @cached_property
-    def sha256(self) -> str:
-        tests = self.tests.sha256 if len(self.tests) else ""
-        return hashlib.sha256(f"{tests}{self.findings.sha256}".encode()).hexdigest()
-
-    def __len__(self) -> int:
-        return len(self.tests) + len(self.histories.spells)
-
-    def describe(self) -> str:
-        tests = self.tests.describe() if len(self.tests) else "no tests"
-        return f"{tests}; in service, {self.findings.describe()}"
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the findings' rows and then the tests', whose columns start with `test_`."""
-        import pandas as pd
-
-        parts = [self.findings.to_frame()]
-        if len(self.tests):
-            parts.append(self.tests.to_frame().add_prefix(TEST))
-        frame = pd.concat(parts, ignore_index=True)
-        return frame.fillna(dict.fromkeys(frame.select_dtypes(exclude="number"), ""))
-
-
-def _unstressed(tests: Lifetimes) -> Lifetimes:
-    return Lifetimes(tests.lower, tests.upper, tests.count, tests.entry, notes=tests.notes)
 
 
 class ServiceModel(Model):
@@ -182,13 +133,8 @@ class ServiceModel(Model):
         return 0.0 if self.exact else self.misfit
 
     def coerce(self, data: Any) -> ServiceData:
-        if isinstance(data, ServiceData):
-            return data
-        served = data["result"] != ""
-        columns = (data[name][served] for name in ("unit", "time", "result", "size"))
-        findings = Findings(*columns, severity=data[served].get("severity"))
-        tests = data[~served].filter(like=TEST).rename(columns=lambda name: name[len(TEST) :])
-        return ServiceData(self.base.coerce(tests if len(tests) else None), findings)
+        stored = not isinstance(data, ServiceData)
+        return ServiceData.from_frame(data, self.base.coerce) if stored else data
 
     def priors_for(self, data: ServiceData) -> dict[str, Prior]:
         return self.base.priors_for(data.tests)
@@ -386,7 +332,7 @@ class ServiceModel(Model):
             owners, spells = data.histories.members.T
             lower, upper = np.array([spell.bounds for spell in data.histories.spells])[spells].T
             used = (lower > 0) | np.isfinite(upper)
-            lives = _unstressed(by_unit(data.tests)).joined(Lifetimes(lower[used], upper[used]))
+            lives = unstressed(by_unit(data.tests)).joined(Lifetimes(lower[used], upper[used]))
             return likelihood_data(lives, np.append(np.arange(units[0]), units[owners[used]]))
         itemised = self._itemised(data)
 

@@ -22,12 +22,8 @@ from bayesinsp.inference.models.base import Model
 from bayesinsp.inference.priors import Prior
 from bayesinsp.inference.sampling import Samples
 from bayesinsp.inference.updating.curve import CurvePrior
-from bayesinsp.inference.updating.model import (
-    GOOD_EMULATOR,
-    USABLE_EMULATOR,
-    ServiceData,
-    ServiceModel,
-)
+from bayesinsp.inference.updating.data import ServiceData
+from bayesinsp.inference.updating.model import GOOD_EMULATOR, USABLE_EMULATOR, ServiceModel
 from bayesinsp.inference.updating.reweighting import Weights
 from bayesinsp.laws.base import Domain
 from bayesinsp.laws.growth.cohort import DamageCohort

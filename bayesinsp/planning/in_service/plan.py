@@ -11,7 +11,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError, check_choice
 from bayesinsp.core.result import TRUSTED_ERROR, Result
-from bayesinsp.core.text import counted
+from bayesinsp.core.text import counted, near_one
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.likelihoods.service.histories import CRACKED, FAILED, IN_SERVICE, Spell
@@ -144,7 +144,7 @@ class ServicePlan(Result):
             )
         summary = (
             f"The {counted(self.in_service, 'unit')} in service may run {self.next_interval:.4g} "
-            f"from the last records, at reliability {self.reliability:.10g}."
+            f"from the last records, at reliability {near_one(self.reliability)}."
         )
         return " ".join([summary, *self.doubts, *self.notes])
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayesinsp.core.arrays import Array, frozen
 from bayesinsp.core.batches import jackknife_error
 from bayesinsp.core.result import TRUSTED_ERROR, Result
+from bayesinsp.core.text import near_one
 from bayesinsp.laws.base import LifeLaw
 from bayesinsp.planning.predictive import Predictive
 from bayesinsp.planning.schedule.cost import expectations, expected_cost, tabulate_for_costs
@@ -127,7 +128,7 @@ class Schedule(Result):
 
     def describe(self) -> str:
         aim = (
-            f"reliability {self.reliability:.6g}"
+            f"reliability {near_one(self.reliability)}"
             if self.reliability
             else f"the {self.policy} policy"
         )

@@ -199,9 +199,10 @@ class DetectionSection(Section, FileTable):
         if only_fit and context.options.posterior is not None:
             fit = context.saved(model, trials.given)
         else:
-            until = _sizes if trials.shows_trend and not context.study.sampler.draws else None
             seed = context.seed + 1  # its draws are paired with the model's, so must differ
-            fit = context.sample(model, trials.given, seed=seed, until=until)
+            fit = context.sample(model, trials.given, seed=seed)
+            if trials.shows_trend and not context.study.sampler.draws:
+                fit = fit.refined(_sizes)[0]
         return Evidence(fit).adding({"plugin": lambda: fit_trials(trials).law})
 
     def run(self, context: Context) -> Outcome:

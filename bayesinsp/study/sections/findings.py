@@ -19,7 +19,8 @@ from bayesinsp.core.result import with_errors
 from bayesinsp.data import Findings
 from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.inference.fitting import Fit, load_fit
-from bayesinsp.inference.updating.model import ServiceData, ServiceModel
+from bayesinsp.inference.updating.data import ServiceData
+from bayesinsp.inference.updating.model import ServiceModel
 from bayesinsp.inference.updating.update import ServiceFit, updated
 from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.likelihoods.service.curve import informed

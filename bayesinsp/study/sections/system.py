@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from bayesinsp.core import forks
+from bayesinsp.core import forks, progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import TRUSTED_ERROR, with_errors
 from bayesinsp.core.text import counted, quoted
@@ -29,6 +29,7 @@ from bayesinsp.study.precision import Attempt
 from bayesinsp.study.sections.detection import DetectionSection
 from bayesinsp.study.tables import Count, NonNegative, Positive, Probability, Share, Table
 
+JUDGING = "Judging the policies"
 SHARED_FROM = 6_000  # details times steps; under it, starting workers takes longer than the work
 
 
@@ -178,7 +179,7 @@ class SystemSection(Section):
             large = sum(structure.counts) * structure.steps >= SHARED_FROM
             workers, cluster = worker_count(context.options.workers), context.options.cluster
             pool = partial(_shared, workers=workers, cluster=cluster)
-            mapper: Mapper = pool if large or cluster is not None else forks.mapped
+            mapper: Mapper = pool if large or cluster is not None else partial(forks.each, JUDGING)
             return system_plan(law, detection, **options, seed=context.seed, mapper=mapper)
 
         plans, skipped = source.plan(planner, detection=True, judged=_judged)
@@ -222,7 +223,11 @@ def _before_findings(context: Context) -> Context:
 
 
 def _shared(work: Callable[[Any], Any], jobs: Sequence[Any], **where: Any) -> list[Any]:
-    done = dict(share_out(work, jobs, **where)) if jobs else {}
+    done = {}
+    with progress.task(JUDGING, len(jobs)) as advance:
+        for job, result in share_out(work, jobs, **where) if jobs else ():
+            done[job] = result
+            advance(1)
     for lost in [result for result in done.values() if isinstance(result, Lost)]:
         raise InputError(f"Simulating the structure failed: {lost.reason}. Use fewer workers.")
     return [done[job] for job in jobs]
