@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -162,4 +162,4 @@ class FleetProgramme(FleetChain):
 def judged_like(chain: FleetChain, times: tuple[float, ...]) -> FleetChain:
     """Return the chain of other times, on the draws with which `chain` was worked out."""
     shared = {field.name: getattr(chain, field.name) for field in fields(FleetChain)}
-    return FleetChain(**shared | {"times": times})
+    return replace(FleetChain(**shared), times=times)
