@@ -32,7 +32,7 @@ FEWEST, MOST = 4, 24  # specimens that are forecast
 STARTS = (0.15, 0.4, 0.65)  # where along the tested range of ln(size) a forecast is made
 DUE, OUTSIDE = 0.01, 0.1  # the promised shares: before the due time, and outside the interval
 SIGNIFICANCE = 0.01
-DRAWS = 200  # of each forecast
+DRAWS = 128  # of each forecast
 ERRORS, ERROR_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 

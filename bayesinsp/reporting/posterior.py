@@ -124,17 +124,21 @@ def _traced(fit: Fit) -> dict[str, Array]:
 
 def _draw_traces(traced: Mapping[str, Array], diverging: Array, figure: Figure) -> None:
     """Draw each parameter's trace, and beside it each chain's histogram on the same scale."""
-    rows = figure.subplots(len(traced), squeeze=False, sharex=True)[:, 0]
+    figure.set_layout_engine("none")  # the margins are known, and to find them is slow
+    height = figure.get_figheight()
+    margins = {"left": 0.1, "right": 0.99, "bottom": 0.5 / height, "top": 1 - 0.25 / height}
+    grid = margins | {"hspace": 0.4}
+    rows = figure.subplots(len(traced), squeeze=False, sharex=True, gridspec_kw=grid)[:, 0]
     for axes, (name, values) in zip(rows, traced.items(), strict=True):
         edges, length = np.linspace(values.min(), values.max(), 31), values.shape[1]
         counts = np.array([np.histogram(chain, edges)[0] for chain in values])
-        heights = length * (1.03 + 0.22 * counts / counts.max())  # further axes are slow to draw
-        for chain, height, colour in zip(values, heights, cycle(style.PALETTE)):
+        spreads = length * (1.03 + 0.22 * counts / counts.max())  # further axes are slow to draw
+        for chain, spread, colour in zip(values, spreads, cycle(style.PALETTE)):
             axes.plot(chain, color=colour, linewidth=0.4, alpha=0.6)
-            axes.plot(height, (edges[1:] + edges[:-1]) / 2, color=colour, linewidth=1)
+            axes.plot(spread, (edges[1:] + edges[:-1]) / 2, color=colour, linewidth=1)
         marked = diverging[:, :length].nonzero()
         axes.plot(marked[1], values[marked], "k|")
-        style.prepared(axes).set_title(name, fontsize="medium", loc="left", y=1)
+        style.prepared(axes).set_title(name, fontsize="medium", loc="right", y=1)
         axes.locator_params(axis="y", nbins=4)
         axes.spines["bottom"].set_bounds(0, length)
     axes.set(xticks=[0, length // 2, length], xlim=(0, 1.26 * length))

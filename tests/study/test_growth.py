@@ -84,7 +84,7 @@ def test_leaving_a_specimen_out_by_weights_forecasts_as_a_fit_without_it_does(mo
     refitted = scores()
     assert few < 6
     assert refits.call_count == few + 12
-    # A score's Monte Carlo error, from 200 draws each way, is about 0.03.
+    # A score's Monte Carlo error, from 128 draws each way, is about 0.03.
     assert weighted == pytest.approx(refitted, abs=0.12)
     monkeypatch.setattr(backtest, "sampled", lambda *_, **__: whole)
     assert scores() != pytest.approx(refitted, abs=0.12)

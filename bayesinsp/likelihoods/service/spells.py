@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -101,9 +101,13 @@ class _Block:
     rows: slice
     spells: Alike
     cohort: Cohort
-    shares: Array
+    nodes: Nodes
     cells: Cells
-    scores: Array  # of the cells' edges
+
+    @cached_property
+    def scores(self) -> Array:
+        """Those of the cells' edges."""
+        return self.cohort.scores(self.cells.edges)
 
     @cached_property
     def masses(self) -> Array:
@@ -114,7 +118,7 @@ class _Block:
         return masses
 
     def pooled(self, values: Array) -> Array:
-        return np.einsum("dn...,dn->d...", values, self.shares)
+        return np.einsum("dn...,dn->d...", values, self.nodes.weights)
 
     def log_likelihood(self, _: None) -> Array:
         with np.errstate(divide="ignore"):
@@ -169,19 +173,16 @@ class GrowthSpells(Spells):
     ) -> Iterator[tuple[_Block, Array]]:
         """Yield each block with its `work`, which is given the `cut` that its cells share."""
 
-        def jobs() -> Iterator[tuple[_Block, Any]]:
-            cells = None
-            for block in self._blocks(law, intervals):
-                if block.cells is not cells:
-                    cells, found = block.cells, cut(block)
-                yield block, found
+        def done(job: Callable[[], tuple[_Block, Any]]) -> tuple[_Block, Array]:
+            block, found = job()
+            return block, work(block, found)
 
         pairs = law.draws * len(self.spells)
         each = cores.mapped if law.draws * self.cost(law, intervals) > THREADED_COST else map
         with progress.task(
             "Following the records", total := max(law.draws, len(self.spells))
         ) as advance:
-            for block, values in each(lambda job: (job[0], work(*job)), jobs()):
+            for block, values in each(done, self._jobs(law, intervals, cut)):
                 yield block, values
                 advance(
                     (block.rows.stop - block.rows.start) * len(block.spells.index) * total / pairs
@@ -216,23 +217,31 @@ class GrowthSpells(Spells):
             weighed = any(group.measured) or (len(group.found) > 0 and not sharp)
             yield group, nodes, cells if weighed and not group.failed else 1
 
-    def _blocks(self, law: CrackLaw, intervals: int) -> Iterator[_Block]:
+    def _jobs(self, law: CrackLaw, intervals: int, cut: Any) -> Iterator[Any]:
+        """Yield the functions that make each block, with the `cut` of its cells."""
+
+        def made(spells: Alike, units: int, count: int, rows: slice, draws: CrackLaw) -> Any:
+            assert draws.detection is not None
+            rng = np.random.default_rng(rows.start) if law.waves and intervals else None
+            nodes = self._nodes(draws, spells if law.waves and spells.pins else None, units, rng)
+            cohort = draws.cohort(nodes.scores)
+            cells = Weighing(cohort, spells, draws.detection, self.size_sd).cells(count)
+            block = _Block(rows, spells, cohort, nodes, cells)
+            return block, cut(block)
+
+        def like(first: _Block, found: Any, rows: slice, draws: CrackLaw) -> Any:
+            return replace(first, rows=rows, cohort=draws.cohort(first.nodes.scores)), found
+
         shared = _shares_paths(law)
         for group, units, count in self._rules(law, intervals > 0):
             width = 3 * units * (count + 3 + intervals + law.waves)
             fitted = law.waves > 0 and group.pins > 0  # each spell then has nodes of its own
             for part in blocks(len(group.index), 10**9 if fitted else width):
-                spells, cells = group.part(part), None
-                rng = np.random.default_rng(0) if law.waves and intervals else None
+                make = partial(made, spells := group.part(part), units, count)
+                if shared:
+                    make = partial(like, *make(slice(1), law.take(slice(1))))
                 for rows, draws in law.blocks(width * len(spells.index) + law.overhead):
-                    assert draws.detection is not None
-                    if fresh := cells is None or not shared:
-                        nodes = self._nodes(draws, spells if fitted else None, units, rng)
-                    cohort = draws.cohort(nodes.scores)
-                    if fresh or cells is None:
-                        cells = Weighing(cohort, spells, draws.detection, self.size_sd).cells(count)
-                    scores = cohort.scores(cells.edges)
-                    yield _Block(rows, spells, cohort, nodes.weights, cells, scores)
+                    yield partial(make, rows, draws)
 
     def _nodes(self, law: CrackLaw, spell: Alike | None, count: int, rng: Any) -> Nodes:
         if spell is None:

@@ -16,7 +16,7 @@ from bayesinsp.baselines.pivots import pivotal_nodes
 from bayesinsp.core import progress
 from bayesinsp.core.errors import InputError
 from bayesinsp.core.result import with_errors
-from bayesinsp.data import Findings
+from bayesinsp.data import Cracks, Findings
 from bayesinsp.experiments.classical import plugin_law
 from bayesinsp.inference.fitting import Fit, load_fit
 from bayesinsp.inference.updating.data import ServiceData
@@ -118,7 +118,8 @@ class FindingsSection(Section, FileTable):
         data, options = ServiceData(tests, self.findings(context)), context.sampling
         start = saved or context.tested.fit
         curve = next(iter(context.detections.values()), None)
-        fit = updated(model, data, curve, self.size_sd, start, saved is not None, options)
+        dear = isinstance(tests, Cracks) and options["draws"] is None  # to sample and to compile
+        fit = updated(model, data, curve, self.size_sd, start, saved is not None or dear, options)
         if saved is not None:
             progress.say(_reuse(fit, saved))
         return Evidence(fit).adding(_baselines(context, fit))
