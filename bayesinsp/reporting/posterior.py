@@ -37,6 +37,8 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
         for name, summary in fit.summary().items()
     ]
     verdict = "The checks pass." if checks.trusted else " ".join(checks.doubts)
+    reweighted = getattr(fit, "pareto_k", None) is not None
+    source = "Reweighting NUTS's draws for the findings left" if reweighted else "NUTS took"
     title = "Posterior" if len(fit.data) else "Prior"
     seen = fit.specification.observations(fit.data)
     check = Plot(
@@ -71,7 +73,7 @@ def posterior_chapter(fit: Fit, influence: str, labels: Labels) -> Chapter:
             Text(influence),
             *([check] if len(fit.data) and "count" not in seen.constants else []),
             Text(
-                f"NUTS took {fit.draws:,} draws in {fit.samples.shape[0]} chains, from seed "
+                f"{source} {fit.draws:,} draws in {fit.samples.shape[0]} chains, from seed "
                 f"{fit.seed}. The largest R-hat is {checks.max_rhat:.3f}, the least effective "
                 f"sample size is {style.number(checks.min_ess)}, and there were "
                 f"{checks.divergences:,} divergences. {verdict}"

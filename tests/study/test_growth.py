@@ -99,6 +99,18 @@ def test_a_law_that_denies_the_wander_fails_its_back_test_and_is_not_trusted(tmp
     assert any("back-test" in doubt for doubt in results["diagnostics"]["doubts"])
 
 
+@pytest.mark.slow
+def test_readings_reweighted_for_findings_give_the_plan_that_sampling_anew_does(tmp_path):
+    tables = '[detection]\nkind = "threshold"\nsize = 0.9\n[findings]\nsize_sd = 0.005\n'
+    tables += 'records = [{ unit = "A", time = 0.05, result = "crack", size = 1.2 }]\n'
+    study = ALLOY.split("[sampler]")[0] + tables + "[sampler]\nseed = 1\n"
+    ours, anew = (run(tmp_path, study + more)["findings"]["bayes"] for more in ("", "draws = 1000"))
+    assert (ours["reweighted"], anew["reweighted"]) == (True, False)
+    one, other = (plan["units"]["A"] for plan in (ours, anew))
+    error = np.hypot(one["next_interval_error"], other["next_interval_error"])
+    assert one["next_interval"] == pytest.approx(other["next_interval"], abs=4 * error)
+
+
 def test_a_stated_wander_reaches_the_plans_and_the_picture_of_a_cracked_unit(tmp_path):
     records = '{ unit = "A", time = 2e7, result = "crack", size = 4 }'
     tables = '[detection]\nkind = "threshold"\nsize = 2\n'
