@@ -12,13 +12,16 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
+from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.nodes import STEPS
 from bayesinsp.laws.growth.paths import REACH, Cohort
+from bayesinsp.laws.standard import NORMAL
 
 GAUSS_NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 GAUSS_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 WIDE_NODES, WIDE_WEIGHTS = np.polynomial.legendre.leggauss(7)
 WIDENING = 1.8  # of the normal distribution, over whose probability a wide cell is summed
+LEAST_SINGLE = -80.0  # the least logarithm that single precision is asked to undo
 WIDEST = 0.125  # of a sampled cell, in scores
 
 
@@ -50,7 +53,7 @@ def gauss_points(cohort: Cohort, edges: Array) -> tuple[Array, Array]:
     logs = [np.maximum(cohort.log_density(each), -1e300) for each in paces]
     peak = np.maximum(np.maximum(logs[0], logs[1]), logs[2])
     shapes = [  # single precision is much quicker, and the cell's own probability stays exact
-        w * np.exp(np.maximum(each - peak, -80), dtype=np.float32, casting="same_kind")
+        w * np.exp(np.maximum(each - peak, LEAST_SINGLE), dtype=np.float32, casting="same_kind")
         for w, each in zip(GAUSS_WEIGHTS, logs, strict=True)
     ]
     scores = cohort.scores(edges)
@@ -60,7 +63,21 @@ def gauss_points(cohort: Cohort, edges: Array) -> tuple[Array, Array]:
     return np.concatenate([edges[..., :1], *paces, edges[..., -1:]], axis=-1), masses
 
 
-def mean_lives(cohort: Cohort, low: Array, high: Array) -> Array:
+def summed_lives(cohort: Cohort, low: Array, high: Array) -> Array:
+    """Return the probability between two scores, times the mean life there.
+
+    Under a lognormal rate that is the whole mean, times the probability between shifted scores.
+    """
+    if isinstance(cohort, DamageCohort) and cohort.noise is NORMAL:
+        shift = cohort.rate_spread[..., None]
+        whole = np.minimum(cohort.paths_at(-shift / 2).lives, 1e200)
+        return whole * between(low + shift, high + shift)
+    return between(low, high) * _mean_lives(
+        cohort, *np.broadcast_arrays(low, np.maximum(low, high))
+    )
+
+
+def _mean_lives(cohort: Cohort, low: Array, high: Array) -> Array:
     """Return the mean life of the units between two scores, however far apart they are."""
     side = np.where(low > 0, -1.0, 1.0)[..., None]
     start, end = (special.ndtr(side * (s[..., None] / WIDENING).clip(-30, 30)) for s in (low, high))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.integration.cells import gauss_points, mean_lives
+from bayesinsp.integration.cells import gauss_points, summed_lives
 from bayesinsp.integration.recursion import follow
 from bayesinsp.laws.growth.paths import REACH, Cohort, Paths
 from bayesinsp.laws.inspection.detection import DetectionLaw
@@ -87,10 +87,7 @@ class Intervals:
             served = _binned(masses * np.minimum(paths.lives, ends[-1]), cells, len(marks))
             served = np.add.reduceat(served, starts, axis=1)
             first = self.cohort.failing_score(ends[:1])  # one cell holds all that fail so soon
-            early = special.ndtr(-first) * mean_lives(
-                self.cohort, first, np.full(first.shape, np.inf)
-            )
-            served[:, :1] = self.pooled(early)
+            served[:, :1] = self.pooled(summed_lives(self.cohort, first, np.array(np.inf)))
             sums = replace(sums, failed_age=served)
         if ages is None:
             return sums

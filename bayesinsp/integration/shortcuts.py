@@ -9,16 +9,14 @@ import numpy as np
 from scipy import special
 
 from bayesinsp.core.arrays import Array
-from bayesinsp.integration.cells import between, gauss_points, mean_lives
-from bayesinsp.integration.intervals import NO_CHANCE, Intervals, Mesh, Sums
+from bayesinsp.integration.cells import LEAST_SINGLE, between, gauss_points, summed_lives
+from bayesinsp.integration.intervals import Intervals, Mesh, Sums
 from bayesinsp.laws.growth.cohort import DamageCohort
 from bayesinsp.laws.growth.paths import Cohort, Paths
 from bayesinsp.laws.inspection.detection import DetectionLaw
-from bayesinsp.laws.standard import NORMAL
 
 TABLE_POINTS = 160
 TABLE_REACH = 12.0  # the miss probability is tabulated to within exp(-this) of the end of life
-SQUARINGS = 7
 FAR = 1e4  # stands for an infinite pace, so that differences stay numbers
 
 
@@ -47,14 +45,6 @@ class ThresholdIntervals(Intervals):
     def _at_one(self) -> list[Array]:
         return [self.cohort.pace_to(size, np.ones(1)) for size in (self.threshold, np.inf)]
 
-    @cached_property
-    def _mean_lives(self) -> tuple[Array, Array] | None:
-        """Under a lognormal rate, the shift of score that gives a partial mean, and the whole."""
-        if not isinstance(cohort := self.cohort, DamageCohort) or cohort.noise is not NORMAL:
-            return None
-        shift = cohort.rate_spread[..., None]
-        return shift, np.minimum(cohort.paths_at(-shift / 2).lives, 1e200)
-
     def sums(self, edges: Array, ages: Array | None = None, *, timed: bool = False) -> Sums:
         cohort, ends = self.cohort, edges[1:]
         seen, fails = self._paces(ends)
@@ -69,13 +59,9 @@ class ThresholdIntervals(Intervals):
             return result
 
         sums = Sums(self.pooled(special.ndtr(cohort.scores(seen))), spread(failing))
-        if timed and self._mean_lives:
-            shift, lives = self._mean_lives
-            served = lives * between(low + shift, high + shift)
-            sums = replace(sums, failed_age=spread(np.minimum(served, failing * ends[gaps])))
-        elif timed:
-            lives = mean_lives(cohort, *np.broadcast_arrays(low, np.maximum(low, high)))
-            sums = replace(sums, failed_age=spread(failing * np.fmin(lives, ends[gaps])))
+        if timed:
+            served = np.fmin(summed_lives(cohort, low, high), failing * ends[gaps])
+            sums = replace(sums, failed_age=spread(served))
         if ages is None:
             return sums
         within = np.searchsorted(ends, ages)
@@ -103,18 +89,17 @@ class TabulatedIntervals(Intervals):
         return replace(self.cohort, log_failure_size=self.cohort.log_last_size).span
 
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
-        """A high root of the miss probability, and its rise to the next point: (points, units).
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log miss probability, and its rise to the next point, as (points, units).
 
-        Such a root is as straight as the logarithm, and squaring is much quicker than `exp`.
+        Single precision is much quicker, and errs far less than the interpolation.
         """
         places = np.linspace(0, 1, TABLE_POINTS * self.mesh.fineness)
         damages = np.minimum(self._span, 1e300)[..., None] * -np.expm1(-TABLE_REACH * places**2)
-        logs = np.maximum(self.detection.log_miss(self.cohort.size_after(damages)), NO_CHANCE)
-        roots = np.exp(logs / 2**SQUARINGS)
+        logs = np.maximum(self.detection.log_miss(self.cohort.size_after(damages)), LEAST_SINGLE)
         if logs[..., 0].size > 1:  # or else all the units share one
-            roots = np.broadcast_to(roots, (*self.weights.shape, len(places)))
-        table = roots.reshape(-1, len(places)).T.copy()
+            logs = np.broadcast_to(logs, (*self.weights.shape, len(places)))
+        table = logs.reshape(-1, len(places)).T.astype(np.float32, order="C")
         return table, np.diff(table, axis=0, append=table[-1:])
 
     def missed(self, sizes: Array) -> Array:
@@ -123,15 +108,13 @@ class TabulatedIntervals(Intervals):
         depth = -np.log1p(-np.minimum(sizes, 1 - 1e-9))
         places = np.sqrt(np.minimum(depth / TABLE_REACH, 1.0)) * (len(table) - 1)
         index = places.astype(np.intp)
-        chances = slopes[index]
-        chances *= (places - index)[:, None]
-        chances += table[index]
-        for _ in range(SQUARINGS):
-            np.square(chances, out=chances)
-        return chances
+        logs = slopes[index]
+        logs *= (places - index).astype(np.float32)[:, None]
+        logs += table[index]
+        return np.exp(logs, out=logs)
 
     def inspected(self, paths: Paths, masses: Array, ends: Array) -> tuple[Array, Array]:
-        """All units have the same lives, so the paths that have ended are dropped in turn."""
+        """All units have the same lives: ended paths are dropped in turn, and the units pooled."""
         order = np.argsort(-paths.lives.ravel())
         lives, left = paths.lives.ravel()[order], masses.reshape(-1, len(order)).T[order]
         stops = np.broadcast_to(np.isinf(self.cohort.span), self.weights.shape).ravel()
@@ -141,9 +124,9 @@ class TabulatedIntervals(Intervals):
             resting = (resting + left[growing:before].sum(axis=0)) * at_rest
             left[:growing] *= self.missed(end / lives[:growing])
             passed.append(left[:growing].sum(axis=0) + resting)
-        left *= ~stops
-        pooled = np.reshape(passed, (-1, *self.weights.shape)).sum(axis=2)
-        return pooled.T, left[np.argsort(order)].T.reshape(masses.shape)
+        shape = self.weights.shape
+        failing = np.vecdot(left.reshape(-1, *shape), 1.0 - stops.reshape(shape))
+        return np.reshape(passed, (-1, *shape)).sum(axis=2).T, failing[np.argsort(order)].T[:, None]
 
     def paths(self, ends: Array, log_lives: Array) -> tuple[Paths, Array]:
         with np.errstate(divide="ignore"):

@@ -46,6 +46,9 @@ class Predictive:
             margins = [wanted.min() - 0.3, wanted.max() + 0.3] if wanted.size else []
             ends = np.concatenate([_locate(guide, fleet_size, np.array(margins)), given])
             knots = np.linspace(ends.min() - 1e-6, ends.max() + 1e-6, 9)
+            if np.ptp(knots) > LOG_LIMIT / 2:  # halving would take long to find where lives end
+                inner = (grid := _graded(guide))[(grid > knots[0] + 0.01) & (grid < knots[-1] - 1)]
+                knots = np.union1d(knots[[0, -1]], inner) if len(inner) > 2 else knots
             sums = _batch_sums(law, fleet_size, knots)
             levels = _levels(sums)
             low = (wanted < levels[0]).any() and knots[0] > -LOG_LIMIT
@@ -173,6 +176,14 @@ def _levels(sums: Array) -> Array:
         return np.clip(np.log(hazards), -LOG_LIMIT, LOG_LIMIT)
 
 
+def _graded(law: LifeLaw) -> Array:
+    """Return log ages that lie ever further apart, to both sides of a typical life."""
+    reaches = 0.1 * 3.0 ** np.arange(10)
+    with np.errstate(divide="ignore"):
+        centre = np.clip(np.log(law.typical_life()), -LOG_LIMIT, LOG_LIMIT)
+    return np.unique((centre + np.concatenate([-reaches, reaches])).clip(-LOG_LIMIT, LOG_LIMIT))
+
+
 def _locate(law: LifeLaw, fleet_size: int, wanted: Array) -> Array:
     """Return a log age just under the first of two levels of ln H, and one just over the second."""
     if not wanted.size:
@@ -181,11 +192,7 @@ def _locate(law: LifeLaw, fleet_size: int, wanted: Array) -> Array:
     def level(log_ages: Array) -> Array:
         return _levels(_batch_sums(law, fleet_size, log_ages, pooled=True))
 
-    reaches = 0.1 * 3.0 ** np.arange(10)
-    with np.errstate(divide="ignore"):
-        centre = np.clip(np.log(law.typical_life()), -LOG_LIMIT, LOG_LIMIT)
-    grid = np.unique((centre + np.concatenate([-reaches, reaches])).clip(-LOG_LIMIT, LOG_LIMIT))
-    levels = level(grid)
+    levels = level(grid := _graded(law))
     for _ in range(12):
         upper = np.searchsorted(np.maximum.accumulate(levels), wanted)
         cells = [i for i in set(upper) if 0 < i < len(grid) and levels[i] - levels[i - 1] > 0.5]

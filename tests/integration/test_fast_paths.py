@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bayesinsp as bi
+from bayesinsp.integration.cells import summed_lives
 from bayesinsp.integration.intervals import Intervals, Mesh
 from bayesinsp.integration.shortcuts import fastest
 from bayesinsp.laws.growth.paths import SearchedCohort
@@ -74,6 +75,16 @@ def test_the_closed_form_and_the_table_match_the_plain_intervals(rng):
     fast, plain = (kind(*parts).sums(edges, ages, timed=True) for kind in (fastest, Intervals))
     for name, values in vars(plain).items():
         assert getattr(fast, name) == pytest.approx(values, rel=2e-3, abs=1e-9), name
+
+
+@given(seeds)
+def test_the_summed_lives_between_two_scores_match_a_fine_grid(rng):
+    law = random_law(rng, rng.choice([1, 3]))
+    cohort, low = law.cohort(law.nodes(5).scores), rng.uniform(-2, 5)
+    edges = np.linspace(low, low + rng.uniform(0.1, 6), 2001)
+    plain = cohort.paths_at((edges[1:] + edges[:-1]) / 2).lives @ -np.diff(special.ndtr(-edges))
+    summed = summed_lives(cohort, *edges[[0, -1]].reshape(2, 1, 1, 1))[..., 0]
+    assert np.where(summed > 1e100, np.inf, summed) == pytest.approx(plain, rel=2e-3)
 
 
 @given(seeds)

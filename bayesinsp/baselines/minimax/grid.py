@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, special
 from scipy.interpolate import BSpline, make_interp_spline
 
+from bayesinsp.core import cores
 from bayesinsp.core.arrays import Array
 from bayesinsp.core.errors import NotApplicableError
 from bayesinsp.integration.intervals import Sums
@@ -216,14 +217,16 @@ class MeansGrid:
         assert sums.failed_age is not None
         logs = np.log(np.maximum([sums.passed, sums.failed, sums.failed_age], 1e-300))
         logs = logs.reshape(3, len(rates), len(second), -1).transpose(1, 3, 0, 2)
-        spline, found = make_interp_spline(rates, logs), []
-        for edges, stretch, shift in zip(programmes, stretches, shifts, strict=True):
-            parts = BSpline(spline.t, spline.c[:, : len(edges) - 1], spline.k)(first + shift)
-            passed, failed, served = (
-                np.exp(parts).transpose(2, 0, 3, 1).reshape(3, -1, len(edges) - 1)
-            )
-            one = Sums(passed, failed, served * stretch)
-            found.append(criteria(one, edges, self.planner.rewards))
+        spline = make_interp_spline(rates, logs)
+
+        def read(at: int) -> dict[str, Array]:
+            count = len(edges := programmes[at]) - 1
+            parts = BSpline(spline.t, spline.c[:, :count], spline.k)(first + shifts[at])
+            passed, failed, served = np.exp(parts).transpose(2, 0, 3, 1).reshape(3, -1, count)
+            one = Sums(passed, failed, served * stretches[at])
+            return criteria(one, edges, self.planner.rewards)
+
+        found = list(cores.mapped(read, range(len(programmes))))
         return {name: np.column_stack([each[name] for each in found]) for name in found[0]}
 
     def _error_weights(self) -> Array:

@@ -323,7 +323,7 @@ class _Rules:
         ]
         names = list(dict.fromkeys([self.planner.figure, "failure_rate", "failure_probability"]))
         counts = np.arange(len(self.risks), dtype=np.float64).reshape(-1, 1, 1)
-        tables = [self.risks, *map(grid.figure, names[1:]), counts, np.ones(counts.shape)]
+        tables = [self.risks, *cores.mapped(grid.figure, names[1:]), counts, np.ones(counts.shape)]
         *figures, inspections, approved = np.stack(
             [self._expected(d, tables) for d in decisions], 1
         )
@@ -370,8 +370,12 @@ class _Rules:
     @staticmethod
     def _beliefs(risks: Array, gains: Array | None) -> tuple[Array, Any]:
         """Return the greatest risk from each count on, and the count of greatest gain."""
-        envelope = np.maximum.accumulate(risks[::-1], axis=0)[::-1]
-        return envelope, np.zeros(1, dtype=np.intp) if gains is None else gains.argmax(axis=0)
+        envelope = risks.copy()
+        for fewer, more in zip(envelope[-2::-1], envelope[::-1], strict=False):
+            np.maximum(fewer, more, out=fewer)  # far quicker than `accumulate` over the first axis
+        if gains is None:
+            return envelope, np.zeros(1, dtype=np.intp)
+        return envelope, (gains == gains.max(axis=0)).argmax(axis=0)
 
     def _decide(self, beliefs: tuple[Array, Array], limit: float) -> Array:
         counts = np.maximum((beliefs[0] > limit).sum(axis=0), beliefs[1])

@@ -83,29 +83,35 @@ class WanderingCohort(DamageCohort):
         return steps.sum(axis=-1), shares
 
     @cached_property
-    def _rows(self) -> tuple[Any, Array, Array]:
-        """The paths end to end, for one interpolation: their offsets, shares and places."""
+    def _firsts(self) -> Array:
+        """Where each path starts, when their tables lie end to end."""
         shares = self._table[1]
-        offsets = 2.0 * np.arange(shares[..., 0].size).reshape(shares.shape[:2])
-        places = offsets[..., None] + np.linspace(0, 1, CELLS + 1)
-        return offsets, (offsets[..., None] + shares).ravel(), places.ravel()
+        return np.arange(0.0, shares.size, CELLS + 1).reshape(shares.shape[:2])
+
+    @cached_property
+    def _rising(self) -> tuple[Array, Array]:
+        """All the shares, raised by their paths' `_firsts`; and their places. One search serves."""
+        raised = (self._table[1] + self._firsts[..., None]).ravel()
+        return raised, np.arange(len(raised), dtype=np.float64)
 
     def damage_to(self, sizes: ArrayLike) -> Array:
-        offsets, shares, places = self._rows
-        sizes, start, extent, offsets, whole, span = aligned(
-            sizes, self.log_initial_size, self._extent, offsets, self._table[0], self.span
+        whole, shares = self._table
+        sizes, start, extent, firsts, whole, span = aligned(
+            sizes, self.log_initial_size, self._extent, self._firsts, whole, self.span
         )
-        place = (np.log(np.maximum(sizes, 1e-300)) - start) / extent
-        share = np.interp(offsets + place.clip(0, 1), places, shares) - offsets
-        return np.where(place < 1, whole * share, span)
+        place = CELLS * ((np.log(np.maximum(sizes, 1e-300)) - start) / extent).clip(0, 1)
+        cell = np.floor(np.fmin(place, CELLS - 1))
+        at = (firsts + cell).astype(np.intp)
+        low, high = shares.take(at), shares.take(at + 1)
+        return np.where(place < CELLS, whole * (low + (place - cell) * (high - low)), span)
 
     def size_after(self, damages: ArrayLike) -> Array:
-        offsets, shares, places = self._rows
-        damages, start, extent, offsets, whole = aligned(
-            damages, self.log_initial_size, self._extent, offsets, self._table[0]
+        damages, start, extent, firsts, whole = aligned(
+            damages, self.log_initial_size, self._extent, self._firsts, self._table[0]
         )
         share = np.minimum(damages, whole) / whole
-        return np.exp(start + extent * (np.interp(offsets + share, shares, places) - offsets))
+        place = np.interp(share + firsts, *self._rising) - firsts
+        return np.exp(start + extent / CELLS * place)
 
 
 def wander_basis(

@@ -92,9 +92,10 @@ class Weighing:
             cuts = [self.pace_to(sizes[:, None], spells.ages[None, None]) for sizes in jumps.T]
             edges = np.sort(_joined(edges, *cuts).clip(low, high))
         middles, reach = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) / np.sqrt(12)
-        first, second = (self._log_weights(middles + side * reach) for side in (-1, 1))
-        outer = self._log_weights(edges[..., [0, -1]] + np.array([-1e-6, 1e-6]))
-        logs = _joined(outer[..., :1], np.logaddexp(first, second) - np.log(2), outer[..., 1:])
+        inner = np.stack([middles - reach, middles + reach], -1).reshape(*middles.shape[:-1], -1)
+        logs = self._log_weights(_joined(edges[..., :1] - 1e-6, inner, edges[..., -1:] + 1e-6))
+        first, second = logs[..., 1:-1:2], logs[..., 2:-1:2]
+        logs = _joined(logs[..., :1], np.logaddexp(first, second) - np.log(2), logs[..., -1:])
         rises = _joined(0 * low, (np.sqrt(3) * (second - first)).clip(-3, 3), 0 * low)
         return Cells.of(_joined(low, edges, high), logs, rises)
 

@@ -234,7 +234,8 @@ class GrowthSpells(Spells):
 
         shared = _shares_paths(law)
         for group, units, count in self._rules(law, intervals > 0):
-            width = 3 * units * (count + 3 + intervals + law.waves)
+            width = units * (count + 3 + intervals + law.waves)
+            width *= 1 if law.waves else 3  # wander takes many steps, which gain by larger blocks
             fitted = law.waves > 0 and group.pins > 0  # each spell then has nodes of its own
             for part in blocks(len(group.index), 10**9 if fitted else width):
                 make = partial(made, spells := group.part(part), units, count)

@@ -16,9 +16,10 @@ from bayesinsp.laws.growth.base import CrackLaw
 from bayesinsp.laws.growth.nodes import Nodes
 from bayesinsp.planning.fleet.criteria import CRITERIA, Rewards, criteria, hazard_ages
 
-KEPT_VALUES = 4_000_000  # the most that an ensemble keeps from one programme to the next
+KEPT_VALUES = 6_000_000  # the most that an ensemble keeps from one programme to the next
 FEW_MARKS = 150  # inspections and ages, up to which blocks are large, since threads gain by that
 MANY_PROGRAMMES = 8  # from which on copies of the process gain more than threads
+MANY_ROWS = 500  # from which on every criterion is worked out in one pass
 NO_MESH = Mesh(1.0, 1.0)
 Key = tuple[bytes, Rewards | None]  # a programme's edges, and what it earns
 Kinds = list[list[Intervals]]  # the parts of a lattice of new units, and of any repaired ones
@@ -36,6 +37,11 @@ class Ensemble:
     _known: dict[Key, dict[str, Array]] = field(default_factory=dict, init=False)
     _kept: dict[int, list[tuple[slice, Kinds]]] = field(default_factory=dict, init=False)
 
+    @property
+    def rows(self) -> int:
+        """The draws times the units."""
+        return self.law.draws * self.units
+
     def criteria(
         self,
         programmes: Sequence[Array],
@@ -49,7 +55,7 @@ class Ensemble:
         The peak hazard and the served failure rate are dearer, and come only if `also` has them.
         Calls with `keep` share what they have worked out.
         """
-        if keep and self.mesh and not self._small:  # to build its blocks again would cost more
+        if keep and self.mesh and self.rows > MANY_ROWS:  # to follow them again would cost more
             also = CRITERIA
         peaks, timed = "peak_hazard" in also, "served_failure_rate" in also
         keys = [(edges.tobytes(), rewards) for edges in programmes]
@@ -70,7 +76,7 @@ class Ensemble:
             most = self._most(max(map(len, new.values())) + peaks * self.ages)
             jobs = ((block, key) for _, block in self._blocks(most) for key in new)
             count = len(range(0, self.law.draws, max(1, most // self.units))) * len(new)
-            large = count > 2 and self.law.draws * self.units >= most // 2
+            large = count > 2 and self.rows >= most // 2
             if large and len(new) >= MANY_PROGRAMMES and self._small:
                 worked = forks.mapped(judged, list(jobs), cores.mapped)
             else:
@@ -107,7 +113,7 @@ class Ensemble:
     @property
     def _small(self) -> bool:
         """Whether all its blocks can be held at once."""
-        width = 8 if self.mesh is None else 2 * TABLE_POINTS * self.mesh.fineness
+        width = 8 if self.mesh is None else TABLE_POINTS * self.mesh.fineness
         return self.law.draws * (self.units * width + self.law.overhead) <= KEPT_VALUES
 
     def _blocks(self, most: int) -> Iterator[tuple[slice, Kinds]]:

@@ -14,6 +14,7 @@ import numpy as np
 from bayesinsp.core.arrays import Array
 from bayesinsp.planning.fleet import spacing
 from bayesinsp.planning.fleet.criteria import CRITERIA
+from bayesinsp.planning.fleet.ensemble import MANY_ROWS
 from bayesinsp.planning.fleet.selection import (
     JUDGING,
     LISTING,
@@ -165,7 +166,7 @@ class Search:
     def _criteria(self, selection: Selection, counts: list[int]) -> dict[str, Array]:
         programmes = [self.edges(count) for count in counts]
         ensemble, also = selection.ensemble, [self.criterion]
-        if selection is self.small and ensemble.mesh and ensemble.law.draws * ensemble.units > 500:
+        if selection is self.small and ensemble.rows > MANY_ROWS:
             also = list(CRITERIA)  # they add little here, and the table of counts then has them
         return ensemble.criteria(programmes, self.planner.rewards, also, keep=True)
 
