@@ -155,6 +155,40 @@ def test_the_compiled_density_is_the_numpy_likelihood_with_a_right_gradient(fami
     assert np.ptp(gaps) < 1e-6
 
 
+def test_the_samplers_gamma_tails_are_scipys_at_any_shape():
+    import pytensor
+    import pytensor.tensor as pt
+
+    from bayesinsp.inference.graphs.lifetime import GammaGraph
+
+    k, u = pt.dscalar(), pt.dvector()
+    tails = pytensor.function([k, u], GammaGraph(k).log_tails(u), mode="FAST_COMPILE")
+    for shape in (1e-6, 1e-3, 0.03, 0.1, 0.5, 1, 10, 1e3, 1e5):
+        logs = np.log1p(shape) + np.linspace(-6, 6, 49) / np.sqrt(1 + shape)
+        logs = np.append(logs[np.exp(logs) < 600 + 2 * shape], [-30, -10] if shape < 20 else [])
+        law = stats.gamma(shape)
+        wanted = law.logcdf(np.exp(logs)), law.logsf(np.exp(logs))
+        np.testing.assert_allclose(tails(shape, logs), wanted, rtol=0, atol=1e-7)
+    logs = np.linspace(-3, 0, 20)  # where rounding rules, late entry must not divide by nothing
+    assert np.all(tails(1e-18, logs)[1] > stats.gamma(1e-18).logsf(np.exp(logs)) - 3)
+
+
+@pytest.mark.slow
+def test_a_gamma_law_after_late_entry_gives_the_schedule_of_plain_quadrature():
+    lives = np.array([36, 20.6, 36, 14.8, 31, 30.2, 29.2, 36])
+    tests = bi.Lifetimes(lives, np.where(lives < 36, lives, np.inf), entry=3.0 * np.arange(8))
+    fit = bi.fit(bi.LifetimeModel("gamma"), tests, seed=1)
+    assert fit.diagnostics.trusted
+    prior = fit.priors["shape"]
+    locations, shapes = 2 + 3 * np.sinh(np.linspace(-2, 5, 600)), np.geomspace(1e-5, 1e3, 300)
+
+    def log_prior(location, shape):
+        return prior.log_density(np.log(shape)) + np.log(np.hypot(3, location - 2))
+
+    exact = on_a_grid(bi.Gamma, tests, locations, shapes, log_prior)
+    assert_agrees(schedule(fit.tail_law()), schedule(exact))
+
+
 def test_sampling_goes_on_until_the_plan_is_precise():
     first = bi.fit(REFERENCE, IL86, seed=1, draws=1_000)
     fit = bi.fit(REFERENCE, IL86, seed=1, draws=1_000, until=schedule)

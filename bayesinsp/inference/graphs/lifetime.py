@@ -30,8 +30,9 @@ class LocationScale:
 class GammaGraph:
     """The law of the log of a gamma variable.
 
-    The smaller tail is integrated by a fixed double-exponential rule, which neither underflows
-    nor needs the incomplete gamma function's gradient.
+    One tail is integrated by a fixed double-exponential rule, which neither underflows
+    nor needs the incomplete gamma function's gradient. The lower one is first integrated by
+    parts, since at a small shape it falls too slowly for the rule.
     """
 
     _steps = np.arange(-4.0, 5.01, 0.125)
@@ -48,10 +49,14 @@ class GammaGraph:
         u = pt.minimum(u, 300.0)
         x = pt.exp(u)
         upper = x > self.shape + 1
-        width = 1 / (pt.abs(x - self.shape) + pt.exp(u / 2))
+        power = pt.switch(upper, self.shape, self.shape + 1)
+        width = 1 / (pt.abs(x - power) + pt.exp(u / 2))
         steps = pt.switch(upper, width, -width)[:, None] * self.nodes
-        integrand = pt.exp(self.shape * steps - x[:, None] * pt.expm1(pt.minimum(steps, 50.0)))
-        small = self.log_density(u) + pt.log(width * (integrand * self.weights).sum(axis=1))
+        logs = power[:, None] * steps - x[:, None] * pt.expm1(pt.minimum(steps, 50.0))
+        area = width * (pt.exp(logs) * self.weights).sum(axis=1)
+        small = self.log_density(u) + pt.log(pt.switch(upper, area, (1 + x * area) / self.shape))
+        # Either tail leaves the other at least this much, which rounding would hide at tiny shapes.
+        small = pt.minimum(small, -0.2 * self.shape / (1 + self.shape))
         large = special.log1mexp(small)
         return pt.switch(upper, large, small), pt.switch(upper, small, large)
 

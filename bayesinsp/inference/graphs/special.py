@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import pytensor.tensor as pt
 
 from bayesinsp.inference.graphs.parameters import Tensor
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+STIRLING = (1 / 12, 1 / 360, 1 / 1260, 1 / 1680, 1 / 1188, 691 / 360360, 1 / 156)  # signs alternate
 
 
 def log1mexp(x: Tensor) -> Tensor:
@@ -30,7 +32,7 @@ def log_gamma(x: Tensor) -> Tensor:
     """Return ln Gamma(x) for x > 0, by Stirling's series at x + 8."""
     shifted = x + 8.0
     inverse = 1 / (shifted * shifted)
-    series = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / shifted
+    series = reduce(lambda rest, term: term - inverse * rest, STIRLING[::-1]) / shifted
     pairs = x * (x + 7.0)  # (x + i)(x + 7 - i) = pairs + i(7 - i)
     product = pairs * (pairs + 6.0) * (pairs + 10.0) * (pairs + 12.0)
     return (shifted - 0.5) * pt.log(shifted) - shifted + HALF_LOG_TWO_PI + series - pt.log(product)
