@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 MOST_DRAWS = 4_000_000  # over all chains, when sampling towards a precision
 MOST_HIERARCHICAL_DRAWS = 400_000  # of a model with parameters per specimen, whose draws are dear
+USUAL_STEPS = 8  # of the sampler, for a draw; if it takes more, both caps shrink in proportion
 ROUND_VALUES = 12_000_000  # bounds the memory of one run of the sampler
 IDATA_VALUES = 20_000_000
 
@@ -176,10 +177,15 @@ class Fit(Result):
         return replace(self, chains=chains, divergences=divergences, acceptance=acceptance)
 
     def grown_for(self, error: float) -> Fit | None:
-        """Return a fit that should bring this relative error to the target, or None to stop."""
+        """Return a fit that should bring this relative error to the target, or None to stop.
+
+        The cap is on work and not on time, so that a seed gives one result on a busy machine too.
+        """
         count, length = next(iter(self.chains.values())).shape
         hierarchical = len(self.samples.values) > len(self.chains) or self.specification.dear
-        room = (MOST_HIERARCHICAL_DRAWS if hierarchical else MOST_DRAWS) // count - length
+        share = USUAL_STEPS / max(float(self.samples.statistics["n_steps"].mean()), USUAL_STEPS)
+        room = int(share * (MOST_HIERARCHICAL_DRAWS if hierarchical else MOST_DRAWS)) // count
+        room -= length
         if error <= TARGET_ERROR or room <= 0 or self.diagnostics.max_rhat > 1.1:
             return None
         factor = min(1.2 * (error / TARGET_ERROR) ** 2, 25.0) if math.isfinite(error) else 10.0
@@ -247,7 +253,7 @@ def fit(
         The random seed, the number of chains, and the draws in each.
     until
         A function from a law to a plan. Sampling then goes on until that plan's Monte Carlo error
-        is at most 0.5%, or to 4,000,000 draws (400,000 for readings).
+        is at most 0.5%, or to 4,000,000 draws (400,000 for readings; fewer if sampling is hard).
     """
     result = sampled(model, data, seed=seed, chains=chains, draws=draws)
     if until is not None:

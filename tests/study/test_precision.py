@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,16 @@ def test_a_plan_that_misses_its_target_says_how_to_go_on(monkeypatch):
     assert law.draws == 8_000
     assert "error of 2.0%" in warning
     assert "[sampler] draws = 38000" in warning  # 4 chains of 32,000 would just do
+
+
+def test_a_posterior_that_is_hard_to_sample_stops_after_as_much_work(monkeypatch):
+    monkeypatch.setattr(fitting, "MOST_DRAWS", 40_000)
+    easy = Source().fit
+    statistics = {**easy.samples.statistics, "n_steps": np.full(easy.samples.shape, 40)}
+    hard = replace(easy, samples=replace(easy.samples, statistics=statistics))
+    assert easy.grown_for(0.1).draws == 40_000
+    assert (larger := hard.grown_for(0.1)).draws == 8_000
+    assert larger.grown_for(0.1) is None
 
 
 def test_a_plan_that_meets_its_target_takes_no_more_draws():
