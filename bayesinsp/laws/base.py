@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array, blocks, frozen
 from bayesinsp.core.batches import batch_edges, jackknife_error, left_out
 from bayesinsp.core.errors import InputError
@@ -151,7 +152,8 @@ class Law:
 
     def blocks(self, width: int) -> Iterator[tuple[slice, Self]]:
         """Yield the draws in blocks that are small enough to hold `width` values for each."""
-        for rows in blocks(self.draws, width):
+        cuts = list(blocks(self.draws, width))
+        for rows in progress.each("Going through the draws", cuts) if len(cuts) > 1 else cuts:
             yield rows, self.take(rows)
 
     def mean(self, values: ArrayLike) -> Array:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
 from bayesinsp.core import cores
-from bayesinsp.core.arrays import Array
+from bayesinsp.core.arrays import BLOCK_VALUES, Array
 from bayesinsp.laws.base import LifeLaw
 
 LOG_LIMIT = 680.0  # of ages and of cumulative hazards
-PILOT_DRAWS, THREADED_BLOCKS = 500, 6
+PILOT_DRAWS, THREADED_VALUES = 500, 5 * BLOCK_VALUES
 LATTICE = 900  # nodes, from which on a law is itself no finer than a sampled one
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-7, 3e-4  # of ln H, before a last halving of the steps
 EXACT_KNOTS, SAMPLED_KNOTS = 1_500, 150
@@ -147,8 +147,8 @@ def _batch_sums(law: LifeLaw, fleet_size: int, log_ages: Array, *, pooled: bool 
     edges, shares, ages = [0, law.draws] if pooled else law.batches, law.shares, np.exp(log_ages)
     sums = np.zeros((3, len(edges) - 1, len(ages)))
     sums[2] = -np.inf
-    parts = list(law.blocks(len(ages) * law.width))
-    each = cores.mapped if len(parts) >= THREADED_BLOCKS else map
+    parts = law.blocks(width := len(ages) * law.width)
+    each = cores.mapped if law.draws * width > THREADED_VALUES else map
     worked = each(lambda part: (part[0], part[1].log_survival(ages, fleet_size)), parts)
     for rows, logs in worked:
         owners = np.searchsorted(edges, np.arange(rows.start, rows.stop), side="right") - 1

@@ -142,11 +142,13 @@ def plain(value: Any) -> Any:
     """Return `value` as strict JSON values; a number that is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, float):  # before the slower checks, since there can be millions
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -37,7 +37,14 @@ def sampling():
     bi.fit(bi.LifetimeModel(), bi.datasets.il86(), seed=1, draws=20_000)
 
 
-@pytest.mark.parametrize("work", [search_to_a_thousand, maintenance, sampling])
+def schedule_from_many_draws():
+    law = bi.Weibull(np.random.default_rng(0).lognormal(2, 0.1, 200_000), 5)
+    bi.reliability_schedule(law, reliability=0.95, count=3)
+
+
+@pytest.mark.parametrize(
+    "work", [search_to_a_thousand, maintenance, sampling, schedule_from_many_draws]
+)
 def test_slow_work_has_a_count_that_moves_and_stays_within_its_total(work):
     with progress.listening(counts := Counts()):
         work()

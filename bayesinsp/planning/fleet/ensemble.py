@@ -13,7 +13,7 @@ from bayesinsp.core.arrays import Array
 from bayesinsp.integration.intervals import Intervals, Mesh, Sums
 from bayesinsp.integration.shortcuts import TABLE_POINTS, fastest
 from bayesinsp.laws.growth.base import CrackLaw
-from bayesinsp.laws.growth.nodes import Nodes
+from bayesinsp.laws.growth.nodes import STEPS, Nodes
 from bayesinsp.planning.fleet.criteria import CRITERIA, Rewards, criteria, hazard_ages
 
 KEPT_VALUES = 6_000_000  # the most that an ensemble keeps from one programme to the next
@@ -74,7 +74,7 @@ class Ensemble:
         found: dict[Key, dict[str, list[Array]]] = {key: {} for key in new}
         if new:
             most = self._most(max(map(len, new.values())) + peaks * self.ages)
-            jobs = ((block, key) for _, block in self._blocks(most) for key in new)
+            jobs = ((block, key) for _, block in self._blocks(most) for key in _mixed(list(new)))
             count = len(range(0, self.law.draws, max(1, most // self.units))) * len(new)
             large = count > 2 and self.rows >= most // 2
             if large and len(new) >= MANY_PROGRAMMES and self._small:
@@ -149,6 +149,11 @@ class Ensemble:
         parts = [slice(unit, unit + most) for unit in range(0, weights.shape[1], most)]
         cohorts = [(law.cohort(nodes.scores[..., part]), weights[:, part]) for part in parts]
         return [fastest(cohort, law.detection, w, self.mesh or NO_MESH) for cohort, w in cohorts]
+
+
+def _mixed(keys: list[Key]) -> list[Key]:
+    """Mix short programmes with long ones, so that the first jobs foretell the time of the rest."""
+    return [keys[at] for at in np.argsort(np.arange(len(keys)) * STEPS[2][0] % 1)]
 
 
 def _sums(block: Kinds, edges: Array, ages: Array | None, timed: bool) -> Sums:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesinsp.core import progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.integration.cells import SampledCells
 from bayesinsp.integration.estimate import Estimate
@@ -75,7 +76,7 @@ def proposal_for(
 ) -> Proposal:
     """Return a proposal that covers the failures of each of the strategies."""
     proposal = Proposal.broad(problem.law.dimensions)
-    for _ in range(2):
+    for _ in progress.each("Looking for the failures", range(2)):
         total = effort.points(problem, 2**14, 4e5, least=1024)
         proposal = _refitted(
             Sample(problem, proposal, total, rng, held=True), cuts, np.ones(len(cuts))
@@ -86,7 +87,7 @@ def proposal_for(
 def _refitted(pilot: Sample, cuts: Array, emphasis: Array) -> Proposal:
     block = pilot.whole()
     renewed, parts = courses(block, cuts).repairs, []
-    for start, details in enumerate(block.starts):
+    for start, details in enumerate(progress.each("Weighing the failures", block.starts)):
         new = block.shares[:, None] * (renewed[..., start - 1] if start else 1.0)
         mass = stint(block, start, cuts[None])[0] * new[..., None]
         parts.append(np.maximum(mass, 0.0) * (details.interval <= pilot.problem.count)[:, None])

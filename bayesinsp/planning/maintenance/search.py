@@ -189,7 +189,7 @@ class LocalSearch:
 
     def _descend(self, choices: Choices, prices: Array, allowed: int) -> None:
         path = [choices]
-        for _ in range(12):
+        for _ in progress.each("Changing one rule at a time", range(12)):
             key = path[-1], prices.tobytes(), allowed
             if key not in self._swept:
                 swept = sweep(self.block, np.array([path[-1]]), prices, allowed)
