@@ -53,6 +53,19 @@ def test_slow_work_has_a_count_that_moves_and_stays_within_its_total(work):
     assert all(task.done <= task.total for task in counted)
 
 
+@pytest.mark.slow
+def test_both_long_parts_of_compiling_are_counted_to_their_end():
+    from bayesinsp.inference.graphs.translate import translate
+
+    with progress.listening(counts := Counts()):
+        translate(bi.LifetimeModel("exponential").program(bi.datasets.il86()), "counted")
+    assert [task.description for task in counts[:2]] == [
+        "Simplifying the graph",
+        "Making machine code",
+    ]
+    assert all(task.done == task.total for task in counts)
+
+
 def test_a_log_gets_the_slow_task_with_its_count_and_time_left(monkeypatch):
     monkeypatch.setattr(console, "QUIET_SECONDS", 0.01)
     monkeypatch.setattr(console, "LOG_SECONDS", 0.01)

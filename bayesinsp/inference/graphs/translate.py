@@ -15,16 +15,19 @@ import pytensor
 import pytensor.tensor as pt
 from numba import types
 from numba.extending import intrinsic
+from pytensor.compile import get_mode
 from pytensor.graph import Constant, graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import graph_rewriter
 from pytensor.graph.traversal import io_toposort
 
-from bayesinsp.core import forks
+from bayesinsp.core import forks, progress
 from bayesinsp.core.arrays import Array
 from bayesinsp.inference.compile.machine import Code, ObjectFile, UnusableCodeError, link
 from bayesinsp.inference.graphs.statements import Statements, counting
 from bayesinsp.inference.program import Program
 
 POINTER = types.CPointer(types.double)
+MILESTONES = {1.1: 2, 2.05: 1, 51: 1, 101: 5}  # places among PyTensor's rewrites; the work to each
 
 # Kept out of the callbacks' try blocks, where each of these calls would take Numba seconds.
 EVALUATE_SOURCE = """
@@ -193,7 +196,6 @@ def _define(
         strict=False,
     )
     inputs = [*free, *data.values()]
-    function = pm.pytensorf.compile(inputs, [joined], mode="NUMBA", on_unused_input="ignore")
     arguments, entry = [], 0
     for position, variable in enumerate(inputs):
         start = f"table[{entry}]"
@@ -202,10 +204,19 @@ def _define(
         shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(variable.ndim))
         arguments.append(f"carray(pointer_to({start}), ({shape}), {variable.dtype})")
         entry += 1 + variable.ndim
-    body = "\n    ".join(statements.of(function.maker.fgraph, arguments))
+    body = "\n    ".join(statements.of(_optimised(inputs, joined), arguments))
     # Only counts, type names and the scope's own names enter the text.
     text = (EVALUATE_SOURCE + source).format(name=name, entries=entry, statements=body)
     exec(text, statements.scope)
+
+
+def _optimised(inputs: Sequence[Any], result: Any) -> Any:
+    """Return the graph as PyTensor rewrites it for Numba, and show how far that has come."""
+    with progress.task("Simplifying the graph", sum(MILESTONES.values())) as advance:
+        marks = ((graph_rewriter(lambda _, n=n: advance(n)), at) for at, n in MILESTONES.items())
+        mode = get_mode("NUMBA").register(*marks)
+        function = pm.pytensorf.compile(inputs, [result], mode=mode, on_unused_input="ignore")
+    return function.maker.fgraph
 
 
 def _helpers() -> dict[str, Any]:
