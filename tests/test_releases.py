@@ -1,5 +1,6 @@
 """What a release stored, and what it offered, hold in every later one."""
 
+import dataclasses
 import inspect
 import json
 import re
@@ -127,3 +128,17 @@ def test_every_stored_study_gives_every_result_key_that_it_did(folder):
     again = release.run(folder, **({"posterior": saved} if saved.exists() else {})).to_dict()
     stored = {k: v for k, v in bi.load_results(folder).items() if k not in ("files", "skipped")}
     assert not set(keys(stored)) - set(keys(again))
+
+
+@pytest.mark.parametrize(
+    ("stored", "factor", "warned"), [(1, 1e-3, True), (1, 1, False), (2, 1e-3, False)]
+)
+def test_a_format_1_gamma_fit_with_tiny_shapes_opens_with_a_warning(
+    stored, factor, warned, tmp_path, monkeypatch
+):
+    fit = bi.load_fit(release.FIXTURES / "release_0.2.0/gamma/posterior.nc")
+    monkeypatch.setattr("bayesinsp.inference.saved.FORMAT", stored)
+    chains = {**fit.chains, "shape": factor * fit.chains["shape"]}
+    dataclasses.replace(fit, chains=chains).save(tmp_path / "posterior.nc")
+    notes = bi.load_fit(tmp_path / "posterior.nc").diagnostics.warnings
+    assert any("wrong at shapes under 0.1" in note for note in notes) == warned

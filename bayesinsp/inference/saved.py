@@ -147,6 +147,8 @@ def _read(path: Path, model: Model | None) -> tuple[dict[str, Any], Diagnostics]
     chains = {str(name): values.to_numpy() for name, values in planning.items()}
     first = {str(name): v.to_numpy() for name, v in [*posterior.items(), *working.items()]}
     checks = saved["diagnostics"] | {"notes": tuple(saved["diagnostics"]["notes"])}
+    if int(attributes["format"]) == 1:
+        checks["notes"] += _format_1_notes(model, chains)
     fields = {
         "specification": model.as_stored(first),
         "data": data,
@@ -159,6 +161,16 @@ def _read(path: Path, model: Model | None) -> tuple[dict[str, Any], Diagnostics]
     }
     checks["min_ess"] *= next(iter(chains.values())).size / saved["draws_taken"]
     return fields, Diagnostics(**checks)
+
+
+def _format_1_notes(model: Model, chains: dict[str, Any]) -> tuple[str, ...]:
+    family = getattr(getattr(model, "stated", model), "family", None)
+    if family != "gamma" or not np.any(chains.get("shape", 1.0) < 0.1):
+        return ()
+    return (
+        "Version 0.1 made this fit, and its gamma likelihood of censored or late-entry lives is "
+        "wrong at shapes under 0.1, which some draws have. If there are such lives, fit again.",
+    )
 
 
 def _differences(saved: dict[str, Any], model: Model) -> str:
