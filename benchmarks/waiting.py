@@ -1,6 +1,7 @@
 """Whole commands, beside the textbook PyMC script as a process and beside the IL-86 command.
 
-Names of studies in `models/` or `benchmarks/studies/` may be the arguments.
+Names of studies in `models/` or `benchmarks/studies/` may be the arguments. Those are timed six
+times each and not twice, which a ratio near its goal needs.
 """
 
 import compileall
@@ -84,7 +85,7 @@ def main(out, names):
         code = f"import bayesinsp as bi; bi.Study.load({str(STUDIES['paris_fleet'])!r}).run()"
         show("The Paris fleet, peak MB", peak_megabytes(code), most=1_000)
     for name in names or [*EXAMPLES, "paris_fleet"]:
-        in_turn(f"{name} over IL-86", warm(name, out), il86, 3)
+        in_turn(f"{name} over IL-86", warm(name, out), il86, 3, 6 if names else 2)
 
 
 if __name__ == "__main__":
